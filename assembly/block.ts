@@ -1,0 +1,195 @@
+// A block of spans between a scanner and a splicer: its columns, and where each span's bytes lie.
+
+import { SLACK, equal } from "./bytes";
+import { ABSENT, ABSENT_BYTE, Columns } from "./decide/columns";
+import { decide } from "./decide/decide";
+import { Policy } from "./decide/policy";
+import { Tally } from "./tally";
+import { MAX_TRACESTATE } from "./tracestate/grammar";
+import { Tracestate, parseTracestate } from "./tracestate/parse";
+import { writeTracestate } from "./tracestate/write";
+
+/** Few enough spans that their bytes are still in cache when they are spliced. */
+export const BLOCK_SPANS: u32 = 64;
+
+/** Where one span lies in the input. */
+@unmanaged
+export class Extent {
+  start: usize;
+  end: usize;
+  /** The tracestate as the format frames it, [stateStart, stateEnd). If there is none, the empty range where it belongs. */
+  stateStart: usize;
+  stateEnd: usize;
+  /** Its text, if any of that must be carried over; otherwise empty. */
+  rest: usize;
+  restEnd: usize;
+  /** For a format's own use. */
+  marks: u32;
+}
+
+// The storage that follows a Block. Wider columns come first, which keeps each aligned.
+const TRACE_IDS: usize = 256;
+const RANDOMNESS: usize = TRACE_IDS + BLOCK_SPANS * 16;
+const THRESHOLDS: usize = RANDOMNESS + BLOCK_SPANS * 8;
+const KEPT_THRESHOLDS: usize = THRESHOLDS + BLOCK_SPANS * 8;
+const KEPT_COUNTS: usize = KEPT_THRESHOLDS + BLOCK_SPANS * 8;
+const KEPT_FACTORS: usize = KEPT_COUNTS + BLOCK_SPANS * 8;
+const KEPT_INDICES: usize = KEPT_FACTORS + BLOCK_SPANS * 8;
+const R_VALUES: usize = KEPT_INDICES + BLOCK_SPANS * 4;
+const P_VALUES: usize = R_VALUES + BLOCK_SPANS;
+const KEPT_R_VALUES: usize = P_VALUES + BLOCK_SPANS;
+const KEPT_P_VALUES: usize = KEPT_R_VALUES + BLOCK_SPANS;
+const DECISIONS: usize = KEPT_P_VALUES + BLOCK_SPANS;
+const EXTENTS: usize = DECISIONS + BLOCK_SPANS;
+const EXTENT_BYTES: usize = 32;
+const TEXT: usize = EXTENTS + BLOCK_SPANS * EXTENT_BYTES;
+export const BLOCK_BYTES: usize = TEXT + MAX_TRACESTATE + SLACK;
+
+// The structures that share the first 256 bytes with it.
+const COLUMNS: usize = 64;
+const PARSED: usize = 192;
+
+
+@unmanaged
+export class Block {
+  policy: Policy;
+  tally: Tally;
+  /** The number of rows filled. */
+  count: u32;
+  /** The text that `parsed` was read from. Neighbouring spans often have the same. */
+  private parsedText: usize;
+  private parsedLength: usize;
+
+
+  @inline
+  private at(offset: usize): usize {
+    return changetype<usize>(this) + offset;
+  }
+
+
+  @inline
+  private get columns(): Columns {
+    return changetype<Columns>(this.at(COLUMNS));
+  }
+
+
+  @inline
+  private get parsed(): Tracestate {
+    return changetype<Tracestate>(this.at(PARSED));
+  }
+
+  /** Where `writeTracestate` puts its text. */
+  @inline
+  get text(): usize {
+    return this.at(TEXT);
+  }
+
+
+  @inline
+  extent(row: u32): Extent {
+    return changetype<Extent>(this.at(EXTENTS) + row * EXTENT_BYTES);
+  }
+
+  init(policy: Policy, tally: Tally): void {
+    this.policy = policy;
+    this.tally = tally;
+    const columns = this.columns;
+    columns.traceIds = this.at(TRACE_IDS);
+    columns.probabilities = 0;
+    columns.decisions = this.at(DECISIONS);
+    columns.keptIndices = this.at(KEPT_INDICES);
+    columns.keptThresholds = this.at(KEPT_THRESHOLDS);
+    columns.keptRValues = this.at(KEPT_R_VALUES);
+    columns.keptPValues = this.at(KEPT_P_VALUES);
+    columns.keptCounts = this.at(KEPT_COUNTS);
+    columns.keptFactors = this.at(KEPT_FACTORS);
+  }
+
+  /** Call when text given to `setTracestate` has been overwritten. */
+  @inline
+  forgetText(): void {
+    this.parsedLength = 0;
+  }
+
+  /** Empties the block. The columns of a scheme come into use with the first span that brings it. */
+  @inline
+  clear(): void {
+    const columns = this.columns;
+    columns.randomness = columns.thresholds = columns.rValues = columns.pValues = 0;
+    this.count = 0;
+  }
+
+  /** Starts `row` as a span with this id and no tracestate. */
+  @inline
+  setTraceId(row: u32, id: v128): void {
+    v128.store(this.at(TRACE_IDS) + row * 16, id);
+    this.setSampling(row, ABSENT, ABSENT, ABSENT_BYTE, ABSENT_BYTE);
+    const extent = this.extent(row);
+    extent.rest = extent.restEnd = 0;
+  }
+
+
+  @inline
+  private setSampling(row: u32, rv: u64, th: u64, r: u32, p: u32): void {
+    store<u64>(this.at(RANDOMNESS) + row * 8, rv);
+    store<u64>(this.at(THRESHOLDS) + row * 8, th);
+    store<u8>(this.at(R_VALUES) + row, r);
+    store<u8>(this.at(P_VALUES) + row, p);
+  }
+
+  /** Gives `row` a tracestate that is not empty. The text must stay in place until the row is spliced. */
+  setTracestate(row: u32, text: usize, length: usize): void {
+    const parsed = this.parsed;
+    if (length != this.parsedLength || !equal(text, this.parsedText, length)) {
+      parseTracestate(parsed, text, text + length);
+      this.parsedText = text;
+      this.parsedLength = length;
+    }
+    this.setSampling(row, parsed.rv, parsed.th, parsed.r, parsed.p);
+    const columns = this.columns;
+    if ((parsed.rv & parsed.th) != ABSENT) {
+      columns.randomness = this.at(RANDOMNESS);
+      columns.thresholds = this.at(THRESHOLDS);
+    }
+    if ((parsed.r & parsed.p) != ABSENT_BYTE) {
+      columns.rValues = this.at(R_VALUES);
+      columns.pValues = this.at(P_VALUES);
+    }
+    if (parsed.hasMalformedMember) this.tally.malformedMember++;
+    if (parsed.hasRest) {
+      const extent = this.extent(row);
+      extent.rest = text;
+      extent.restEnd = text + length;
+    }
+  }
+
+  /** Returns the number kept. The methods below take a number under it. */
+  @inline
+  decide(): u32 {
+    return decide(this.policy, this.columns, this.tally, this.count);
+  }
+
+
+  @inline
+  keptRow(slot: u32): u32 {
+    return load<u32>(this.at(KEPT_INDICES) + slot * 4);
+  }
+
+  /** NaN for a span that must stay as it is. */
+  @inline
+  keptFactor(slot: u32): f64 {
+    return load<f64>(this.at(KEPT_FACTORS) + slot * 8);
+  }
+
+  /** Writes a kept span's new tracestate to `text`, and returns its length. */
+  @inline
+  writeTracestate(slot: u32): usize {
+    const row = this.keptRow(slot);
+    const extent = this.extent(row);
+    const rv = load<u64>(this.at(RANDOMNESS) + row * 8);
+    const th = load<u64>(this.at(KEPT_THRESHOLDS) + slot * 8);
+    const p = load<u8>(this.at(KEPT_P_VALUES) + slot);
+    const r = load<u8>(this.at(KEPT_R_VALUES) + slot);
+    return writeTracestate(this.text, rv, th, p, r, extent.rest, extent.restEnd, this.tally) - this.text;
+  }
+}

@@ -1,0 +1,57 @@
+// Copies and comparisons, 16 bytes a step. On shared memory `memory.copy` leaves the module and goes
+// byte by byte unless both ends have the same alignment, so the kernels do not use it.
+//
+// Every region is followed by SLACK spare bytes. A step may read or write into them, and no result
+// depends on what they hold.
+
+export const SLACK: usize = 512;
+
+/** Copies between regions that do not overlap, and returns the end of the copy. Spills up to 31 bytes. */
+@inline
+export function copy(to: usize, from: usize, length: usize): usize {
+  for (let i: usize = 0; i < length; i += 32) {
+    v128.store(to + i, v128.load(from + i));
+    v128.store(to + i, v128.load(from + i, 16), 16);
+  }
+  return to + length;
+}
+
+/** Copies between ranges that may overlap. Spills nothing. */
+export function move(to: usize, from: usize, length: usize): void {
+  if (to < from) {
+    let i: usize = 0;
+    for (; i + 16 <= length; i += 16) v128.store(to + i, v128.load(from + i));
+    for (; i < length; i++) store<u8>(to + i, load<u8>(from + i));
+  } else {
+    let i = length;
+    for (; i >= 16; i -= 16) v128.store(to + i - 16, v128.load(from + i - 16));
+    for (; i > 0; i--) store<u8>(to + i - 1, load<u8>(from + i - 1));
+  }
+}
+
+
+@inline
+export function equal(a: usize, b: usize, length: usize): bool {
+  for (let i: usize = 0; i < length; i += 16) {
+    const differing = i8x16.bitmask(i8x16.ne(v128.load(a + i), v128.load(b + i)));
+    if (differing != 0) return i + <usize>ctz(differing) >= length;
+  }
+  return true;
+}
+
+/** The first `byte` in [at, end), or `end`. */
+@inline
+export function find(at: usize, end: usize, byte: u8): usize {
+  const wanted = i8x16.splat(byte);
+  for (; at < end; at += 16) {
+    const found = i8x16.bitmask(i8x16.eq(v128.load(at), wanted));
+    if (found != 0) return min(at + <usize>ctz(found), end);
+  }
+  return end;
+}
+
+/** All ones in each lane that lies in [low, high]. */
+@inline
+export function within(bytes: v128, low: u8, high: u8): v128 {
+  return i8x16.le_u(i8x16.sub(bytes, i8x16.splat(low)), i8x16.splat(high - low));
+}

@@ -1,0 +1,133 @@
+// The sampling rules, one row at a time. The twin of src/core/decision.ts, where they are explained.
+
+import { MAX_R, ZERO_COUNT_P, chooseP, hashTrace, twoToThe } from "../power-of-two";
+import { deriveR } from "../r-values";
+import { Tally } from "../tally";
+import { NEVER, probabilityToThreshold, randomnessOfId, thresholdToProbability } from "../threshold";
+import { ABSENT, ABSENT_BYTE, Columns } from "./columns";
+import { Policy } from "./policy";
+
+/** Decides `row`. If it is kept, records it as the kept span number `slot` and returns true. */
+export function settle(policy: Policy, columns: Columns, tally: Tally, row: u32, slot: u32): bool {
+  const rv = columns.randomness ? load<u64>(columns.randomness + row * 8) : ABSENT;
+  const th = columns.thresholds ? load<u64>(columns.thresholds + row * 8) : ABSENT;
+  const r = columns.rValues ? <u32>load<u8>(columns.rValues + row) : ABSENT_BYTE;
+  const p = columns.pValues ? <u32>load<u8>(columns.pValues + row) : ABSENT_BYTE;
+  const probability = columns.probabilities ? load<f64>(columns.probabilities + row * 8) : policy.probability;
+  const id = columns.traceIds + row * 16;
+  const hasId = columns.traceIds != 0 && v128.any_true(v128.load(id));
+  const randomness = rv < NEVER ? rv : hasId ? randomnessOfId(id) : ABSENT;
+
+  const badThOrRv = (th >= NEVER && th != ABSENT) || (rv >= NEVER && rv != ABSENT);
+  const badR = r > MAX_R && r != ABSENT_BYTE;
+  if (badThOrRv || badR || (p > ZERO_COUNT_P && p != ABSENT_BYTE)) tally.malformedValue++;
+
+  const bringsPOrR = p != ABSENT_BYTE || r != ABSENT_BYTE;
+  const bringsRv = rv != ABSENT && columns.thresholds != 0;
+  if (th != ABSENT || !(bringsPOrR || (policy.powerOfTwo && !bringsRv))) {
+    if (p <= ZERO_COUNT_P) tally.bothSchemes++;
+    const incoming = badThOrRv ? ABSENT : th == ABSENT ? 0 : th;
+    return settleThreshold(
+      policy,
+      columns,
+      tally,
+      row,
+      slot,
+      probability,
+      randomness,
+      incoming,
+      badR ? ABSENT_BYTE : r,
+    );
+  }
+
+  const unsampled = p == ABSENT_BYTE && (r == ABSENT_BYTE || (columns.pValues | columns.thresholds) == 0);
+  const incoming = badR ? ABSENT_BYTE : unsampled ? 0 : p > ZERO_COUNT_P ? ABSENT_BYTE : p;
+  const hash = hasId ? hashTrace(load<u64>(id), load<u64>(id, 8)) : hashTrace(0, randomness);
+  return settlePowerOfTwo(policy, columns, tally, row, slot, probability, randomness, hash, incoming, r);
+}
+
+
+@inline
+function letsThrough(policy: Policy, tally: Tally, probability: f64): bool {
+  tally.noRandomness++;
+  return !policy.dropInvalid && probability > 0;
+}
+
+/** `incoming` is ABSENT when the span's past is unknown. `r` only passes through. */
+@inline
+function settleThreshold(
+  policy: Policy,
+  columns: Columns,
+  tally: Tally,
+  row: u32,
+  slot: u32,
+  probability: f64,
+  randomness: u64,
+  incoming: u64,
+  r: u32,
+): bool {
+  if (randomness == ABSENT) {
+    if (!letsThrough(policy, tally, probability)) return false;
+    const count = incoming == ABSENT ? NaN : 1 / thresholdToProbability(incoming);
+    columns.keep(slot, row, incoming, r, ABSENT_BYTE, count, NaN);
+    return true;
+  }
+
+  const known = incoming <= randomness;
+  if (!known && incoming != ABSENT) tally.contradiction++;
+  const before = known ? incoming : 0;
+  const probabilityBefore = thresholdToProbability(before);
+  const target = policy.proportional ? probability * probabilityBefore : probability;
+  const after = max(
+    before,
+    target == policy.probability ? policy.threshold : probabilityToThreshold(target, policy.precision),
+  );
+  if (randomness < after) return false;
+
+  const probabilityAfter = thresholdToProbability(after);
+  const count = known ? 1 / probabilityAfter : NaN;
+  columns.keep(slot, row, known ? after : ABSENT, r, ABSENT_BYTE, count, probabilityBefore / probabilityAfter);
+  return true;
+}
+
+
+@inline
+function countOfP(p: u32): f64 {
+  return p <= MAX_R ? twoToThe(p) : p == ZERO_COUNT_P ? 0 : NaN;
+}
+
+/** `incoming` is ABSENT_BYTE when the span's past is unknown. */
+@inline
+function settlePowerOfTwo(
+  policy: Policy,
+  columns: Columns,
+  tally: Tally,
+  row: u32,
+  slot: u32,
+  probability: f64,
+  randomness: u64,
+  hash: u64,
+  incoming: u32,
+  r: u32,
+): bool {
+  if (r <= MAX_R) {
+    if (incoming > r && incoming <= MAX_R) {
+      tally.contradiction++;
+      incoming = ABSENT_BYTE;
+    }
+  } else if (randomness == ABSENT) {
+    if (!letsThrough(policy, tally, probability)) return false;
+    columns.keep(slot, row, ABSENT, ABSENT_BYTE, incoming, countOfP(incoming), NaN);
+    return true;
+  }
+
+  const before = incoming <= MAX_R ? incoming : 0;
+  if (r > MAX_R) r = min(before + deriveR(randomness), MAX_R);
+  const target = chooseP(probability, hash);
+  const after = policy.proportional ? before + target : max(before, target);
+  if (after > r) return false;
+
+  const p = incoming <= MAX_R ? after : incoming;
+  columns.keep(slot, row, ABSENT, r, p, countOfP(p), twoToThe(after - before));
+  return true;
+}

@@ -1,0 +1,65 @@
+// The module's exports. It allocates nothing and has no mutable static data: the host chooses the
+// address of a context and of every region, so that instances can share one memory.
+
+import { BLOCK_BYTES, Block } from "./block";
+import { Columns } from "./decide/columns";
+import { decide } from "./decide/decide";
+import { Policy, setPolicy } from "./decide/policy";
+import { Outcome } from "./outcome";
+import { sampleRequest } from "./protobuf/request";
+import { Reader } from "./protobuf/wire";
+import { GENERATOR_BYTES } from "./random";
+import { Tally } from "./tally";
+
+export { SLACK } from "./bytes";
+export { findBadProbability } from "./decide/screen";
+export { deriveRValues, drawRValues } from "./r-values";
+export { drawBytes, drawRandomness } from "./random";
+
+// The parts of a context, as offsets from its address.
+export const TALLY: usize = 0;
+export const OUTCOME: usize = 64;
+export const COLUMNS: usize = 128;
+const POLICY: usize = 256;
+const READER: usize = 320;
+export const GENERATOR: usize = 384;
+const BLOCK: usize = (GENERATOR + GENERATOR_BYTES + 63) & ~63;
+export const CONTEXT_BYTES: usize = BLOCK + BLOCK_BYTES;
+
+export function heapBase(): usize {
+  return __heap_base;
+}
+
+export function configure(
+  context: usize,
+  probability: f64,
+  precision: i32,
+  proportional: bool,
+  powerOfTwo: bool,
+  dropInvalid: bool,
+): void {
+  const policy = changetype<Policy>(context + POLICY);
+  setPolicy(policy, probability, precision, proportional, powerOfTwo, dropInvalid);
+  changetype<Block>(context + BLOCK).init(policy, changetype<Tally>(context + TALLY));
+}
+
+/** Decides `count` rows of the context's columns, and returns the number kept. */
+export function score(context: usize, count: u32): u32 {
+  const tally = changetype<Tally>(context + TALLY);
+  tally.clear();
+  return decide(changetype<Policy>(context + POLICY), changetype<Columns>(context + COLUMNS), tally, count);
+}
+
+/** Samples a request and returns the length of the output, which means nothing after a fault. */
+export function sampleProtobuf(context: usize, input: usize, length: usize, output: usize): usize {
+  const block = changetype<Block>(context + BLOCK);
+  const reader = changetype<Reader>(context + READER);
+  const outcome = changetype<Outcome>(context + OUTCOME);
+  block.tally.clear();
+  block.forgetText();
+  outcome.isTraces = 0;
+  const end = sampleRequest(block, reader, outcome, output, input, input + length);
+  outcome.fault = end == 0 ? reader.fault : 0;
+  outcome.faultOffset = <u32>(reader.faultAt - input);
+  return end - output;
+}

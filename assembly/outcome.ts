@@ -1,0 +1,9 @@
+/** How a request ended. The host reads it as u32 in this order (src/wasm/workspace.ts). */
+@unmanaged
+export class Outcome {
+  /** 0, or the format's number for what was wrong. */
+  fault: u32;
+  faultOffset: u32;
+  /** Not 0 if the request is certainly of traces. Logs and metrics have the same envelope. */
+  isTraces: u32;
+}

@@ -1,0 +1,35 @@
+// The tags that are read, from opentelemetry-proto's trace.proto and common.proto.
+
+import { I32, I64, LEN, VARINT } from "./wire";
+
+// ExportTraceServiceRequest
+export const RESOURCE_SPANS: u32 = (1 << 3) | LEN;
+
+// ResourceSpans. Field 1000 is the former InstrumentationLibrarySpans, laid out as ScopeSpans is.
+export const SCOPE_SPANS: u32 = (2 << 3) | LEN;
+export const LIBRARY_SPANS: u32 = (1000 << 3) | LEN;
+
+// ScopeSpans
+export const SPAN: u32 = (2 << 3) | LEN;
+
+// Span
+export const TRACE_ID: u32 = (1 << 3) | LEN;
+export const SPAN_ID: u32 = (2 << 3) | LEN;
+export const TRACE_STATE: u32 = (3 << 3) | LEN;
+export const PARENT_SPAN_ID: u32 = (4 << 3) | LEN;
+export const NAME: u32 = (5 << 3) | LEN;
+export const KIND: u32 = (6 << 3) | VARINT;
+export const START_TIME: u32 = (7 << 3) | I64;
+export const END_TIME: u32 = (8 << 3) | I64;
+export const ATTRIBUTE: u32 = (9 << 3) | LEN;
+export const FLAGS: u32 = (16 << 3) | I32;
+
+// KeyValue
+export const KEY: u32 = (1 << 3) | LEN;
+export const VALUE: u32 = (2 << 3) | LEN;
+
+// AnyValue
+export const INT_VALUE: u32 = (3 << 3) | VARINT;
+export const DOUBLE_VALUE: u32 = (4 << 3) | I64;
+/** Fields 1 to this one are the alternatives, and the last on the wire counts. */
+export const LAST_ALTERNATIVE: u32 = 7;

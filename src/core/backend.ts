@@ -1,0 +1,45 @@
+// What the engine asks of a backend. Arguments have been checked before they get here.
+
+import type { Columns, InputColumn } from "./columns.js";
+import type { CheckedPolicy } from "./policy.js";
+import type { Generator } from "./random.js";
+import type { Stats } from "./stats.js";
+
+export type BackendName = "wasm" | "js";
+
+/** The columns that the generator can fill. */
+export const RANDOM_COLUMNS = ["traceIds", "randomness", "rValues"] as const;
+export type RandomColumn = (typeof RANDOM_COLUMNS)[number];
+
+/** A batch's columns, and the kernels that work on their first `count` rows. */
+export interface Table {
+  readonly columns: Columns;
+  /** The first row whose probability is not in [0, 1], or -1. */
+  findBadProbability(probabilities: Float64Array, count: number): number;
+  score(policy: CheckedPolicy, count: number): Stats;
+  draw(generator: Generator, name: RandomColumn, column: ArrayBufferView, count: number): void;
+  deriveRValues(traceIds: Uint8Array, rValues: Uint8Array, count: number): void;
+}
+
+export interface Sampled {
+  output: Uint8Array;
+  stats: Stats;
+  /** True if the request is certainly of traces. Logs and metrics have the same envelope. */
+  isTraces: boolean;
+}
+
+/** Memory in which requests are sampled, one at a time. */
+export interface Workspace {
+  /** Room for a request that `sample` will not have to copy. */
+  borrow(length: number): Uint8Array;
+  /** With `lend`, the output may lie in the workspace, until its next use. */
+  sample(policy: CheckedPolicy, request: Uint8Array, lend: boolean): Sampled;
+}
+
+export interface Backend {
+  readonly name: BackendName;
+  /** Used by every engine of the thread, so it lends nothing. */
+  readonly workspace: Workspace;
+  createWorkspace(): Workspace;
+  createTable(capacity: number, inputs: readonly InputColumn[]): Table;
+}

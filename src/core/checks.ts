@@ -1,0 +1,58 @@
+// Checks of options and arguments. Each returns the value, or throws an error that names what is allowed.
+
+import { OptionError } from "./errors.js";
+
+/** Makes control characters visible, so that someone's text cannot drive a terminal or forge a log line. */
+export function printable(text: string): string {
+  return text.replace(
+    /[\p{Cc}\u2028\u2029\u202a-\u202e\u2066-\u2069]/gu,
+    (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`,
+  );
+}
+
+export function describe(value: unknown): string {
+  if (typeof value === "string") return printable(JSON.stringify(value.length > 60 ? `${value.slice(0, 60)}…` : value));
+  if (typeof value === "bigint") return `${value}n`;
+  if (typeof value === "function") return "a function";
+  if (typeof value === "object" && value !== null) return Array.isArray(value) ? "an array" : "an object";
+  return String(value);
+}
+
+export function refuse(name: string, allowed: string, value: unknown, hint = ""): never {
+  throw new OptionError(name, `${name} must be ${allowed}, but is ${describe(value)}.${hint}`);
+}
+
+export function isProbability(value: unknown): value is number {
+  return typeof value === "number" && value >= 0 && value <= 1;
+}
+
+export function checkProbability(name: string, value: unknown): number {
+  if (isProbability(value)) return value;
+  const mayBePercent = typeof value === "number" && value > 1 && value <= 100;
+  const hint = mayBePercent ? ` For ${value}%, give ${Number((value / 100).toPrecision(15))}.` : "";
+  return refuse(name, "a number from 0 to 1", value, hint);
+}
+
+export function checkInteger(name: string, value: unknown, least: number, most: number): number {
+  if (typeof value === "number" && Number.isInteger(value) && value >= least && value <= most) return value;
+  return refuse(name, `a whole number from ${least} to ${most}`, value);
+}
+
+export function checkChoice<const T extends string>(name: string, value: unknown, choices: readonly T[]): T {
+  const choice = choices.find((candidate) => candidate === value);
+  return choice ?? refuse(name, `one of ${choices.map(describe).join(", ")}`, value);
+}
+
+/** `prefix` is put before a key in an error, for an object that is nested in another. */
+export function checkKeys<K extends string>(
+  name: string,
+  value: unknown,
+  keys: readonly K[],
+  prefix = "",
+): Partial<Record<K, unknown>> {
+  if (typeof value !== "object" || value === null || Array.isArray(value)) return refuse(name, "an object", value);
+  const unknown = Object.keys(value).find((key) => !(keys as readonly string[]).includes(key));
+  if (unknown === undefined) return value;
+  const message = `Unknown option ${describe(prefix + unknown)}. The options are ${keys.join(", ")}.`;
+  throw new OptionError(prefix + unknown, message);
+}

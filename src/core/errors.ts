@@ -1,0 +1,44 @@
+/** The values of `error.code`. They never change meaning. */
+export type ErrorCode = InputErrorCode | "ERR_INVALID_OPTION" | "ERR_WASM_UNAVAILABLE" | "ERR_OUT_OF_MEMORY";
+
+export type InputErrorCode = "ERR_TRUNCATED" | "ERR_MALFORMED" | "ERR_TOO_LARGE" | "ERR_NOT_TRACES";
+
+export class SpansieveError extends Error {
+  override readonly name: string = "SpansieveError";
+  readonly code: ErrorCode;
+
+  constructor(code: ErrorCode, message: string, options?: ErrorOptions) {
+    super(message, options);
+    this.code = code;
+  }
+}
+
+/** A request that cannot be sampled. Nothing of it was delivered. */
+export class InputError extends SpansieveError {
+  override readonly name: string = "InputError";
+  declare readonly code: InputErrorCode;
+  /** Where the trouble starts, in bytes from the start of the request. */
+  readonly offset: number;
+
+  constructor(code: InputErrorCode, message: string, offset: number, options?: ErrorOptions) {
+    super(code, message, options);
+    this.offset = offset;
+  }
+}
+
+/** An option or argument that is not allowed. */
+export class OptionError extends SpansieveError {
+  override readonly name: string = "OptionError";
+  declare readonly code: "ERR_INVALID_OPTION";
+  /** Its name. */
+  readonly option: string;
+
+  constructor(option: string, message: string) {
+    super("ERR_INVALID_OPTION", message);
+    this.option = option;
+  }
+}
+
+export function messageOf(error: unknown): string {
+  return error instanceof Error ? error.message : String(error);
+}

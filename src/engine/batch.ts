@@ -1,0 +1,63 @@
+import type { Backend, Table } from "../core/backend.js";
+import { checkChoice, checkInteger, refuse } from "../core/checks.js";
+import { INPUT_COLUMNS, type InputColumn, type InputColumns, type OutputColumns } from "../core/columns.js";
+import { OptionError } from "../core/errors.js";
+import { type Stats, emptyStats } from "../core/stats.js";
+
+const MAX_CAPACITY = 2 ** 24;
+
+/** Spans as columns in shared memory: the inputs `C` that it was created with, and the outputs of `score`. */
+export type Batch<C extends InputColumn = "traceIds"> = Readonly<
+  Pick<InputColumns, C> &
+    OutputColumns & {
+      capacity: number;
+      /** Of the last `score`. */
+      stats: Stats;
+    }
+>;
+
+export interface BatchState {
+  readonly backend: Backend;
+  readonly table: Table;
+  readonly capacity: number;
+  stats: Stats;
+}
+
+const states = new WeakMap<object, BatchState>();
+
+function checkInputs(value: unknown): InputColumn[] {
+  if (!Array.isArray(value)) return refuse("columns", "an array of column names", value);
+  const inputs = [...new Set(value.map((name, i) => checkChoice(`columns[${i}]`, name, INPUT_COLUMNS)))];
+  if (inputs.includes("traceIds") || inputs.includes("randomness")) return inputs;
+  // Even with r-values, one of these picks between two powers of two, once for each trace.
+  throw new OptionError("columns", 'columns must include "traceIds" or "randomness".');
+}
+
+export function createBatch<C extends InputColumn>(backend: Backend, capacity: number, inputs: readonly C[]): Batch<C> {
+  const table = backend.createTable(checkInteger("capacity", capacity, 0, MAX_CAPACITY), checkInputs(inputs));
+  const state: BatchState = { backend, table, capacity, stats: emptyStats() };
+  // Frozen, so that assigning an array to a column fails instead of being ignored.
+  const batch = Object.freeze({
+    ...table.columns,
+    capacity,
+    get stats(): Stats {
+      return state.stats;
+    },
+  });
+  states.set(batch, state);
+  return batch as unknown as Batch<C>;
+}
+
+/** Checks that `batch` belongs to `backend` and has `count` rows. */
+export function openBatch(backend: Backend, batch: object, count: number): BatchState {
+  const state = states.get(batch) ?? refuse("batch", "the result of createBatch", batch);
+  if (state.backend !== backend) throw new OptionError("batch", "batch was created by an engine with another backend.");
+  checkInteger("count", count, 0, state.capacity);
+  return state;
+}
+
+export function columnOf<C extends InputColumn>({ table }: BatchState, name: C): InputColumns[C] {
+  const column = (table.columns as Partial<InputColumns>)[name];
+  if (column !== undefined) return column;
+  throw new OptionError("batch", `batch has no column "${name}". Name it in createBatch.`);
+}

@@ -1,0 +1,35 @@
+import type { Backend, BackendName } from "../core/backend.js";
+import { SpansieveError, messageOf } from "../core/errors.js";
+import { wasmBackend } from "../wasm/backend.js";
+import { jsBackend } from "./js-backend.js";
+
+export interface Choice {
+  backend: Backend;
+  fallbackReason: string | undefined;
+}
+
+/** Why the embedded module could not start. It is not tried again: a failed reservation costs a full collection. */
+let lastingReason: string | undefined;
+
+function warn(message: string): void {
+  const process = globalThis.process as Partial<NodeJS.Process> | undefined;
+  if (process?.emitWarning) process.emitWarning(message, { code: "SPANSIEVE_FALLBACK" });
+  else console.warn(message);
+}
+
+export function chooseBackend(name: BackendName | undefined, module: WebAssembly.Module | undefined): Choice {
+  if (name === "js") return { backend: jsBackend, fallbackReason: undefined };
+  if (name === undefined && module === undefined && lastingReason !== undefined) {
+    return { backend: jsBackend, fallbackReason: lastingReason };
+  }
+  try {
+    return { backend: wasmBackend(module), fallbackReason: undefined };
+  } catch (cause) {
+    const reason = messageOf(cause);
+    if (name === "wasm")
+      throw new SpansieveError("ERR_WASM_UNAVAILABLE", `WebAssembly cannot start: ${reason}`, { cause });
+    if (module === undefined) lastingReason = reason;
+    warn(`spansieve is using its slower JS core, because WebAssembly cannot start: ${reason}`);
+    return { backend: jsBackend, fallbackReason: reason };
+  }
+}

@@ -1,0 +1,31 @@
+import type { Backend, Table, Workspace } from "../core/backend.js";
+import { type InputColumn, columnBytes, createColumns } from "../core/columns.js";
+import { deriveRValues, drawRValues } from "../core/r-values.js";
+import { drawBytes, drawRandomness } from "../core/random.js";
+import { findBadProbability, score } from "../core/score.js";
+import { TRACE_ID_BYTES } from "../core/trace-id.js";
+import { sampleProtobuf } from "../otlp/protobuf/sample.js";
+
+function createTable(capacity: number, inputs: readonly InputColumn[]): Table {
+  // A page that is not cross-origin isolated has no shared memory.
+  const Memory = typeof SharedArrayBuffer === "undefined" ? ArrayBuffer : SharedArrayBuffer;
+  const columns = createColumns(new Memory(columnBytes(capacity, inputs)), 0, capacity, inputs);
+  return {
+    columns,
+    findBadProbability,
+    score: (policy, count) => score(policy, columns, count),
+    draw(generator, name, { buffer, byteOffset }, count) {
+      if (name === "traceIds") drawBytes(generator, new Uint8Array(buffer, byteOffset, count * TRACE_ID_BYTES));
+      else if (name === "randomness") drawRandomness(generator, new BigUint64Array(buffer, byteOffset, count));
+      else drawRValues(generator, new Uint8Array(buffer, byteOffset, count));
+    },
+    deriveRValues(traceIds, rValues, count) {
+      deriveRValues(traceIds, rValues.subarray(0, count));
+    },
+  };
+}
+
+/** The JS core reads a request where it lies, so it has nothing to lend but new memory. */
+const workspace: Workspace = { borrow: (length) => new Uint8Array(length), sample: sampleProtobuf };
+
+export const jsBackend: Backend = { name: "js", workspace, createWorkspace: () => workspace, createTable };

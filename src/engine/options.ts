@@ -1,0 +1,45 @@
+import type { BackendName } from "../core/backend.js";
+import { checkChoice, checkKeys, refuse } from "../core/checks.js";
+import { checkMaxRequestBytes } from "../core/limits.js";
+import { type CheckedPolicy, POLICY_KEYS, type Policy, checkPolicy } from "../core/policy.js";
+import { checkSeed, checkStream } from "../core/random.js";
+
+export interface EngineOptions extends Policy {
+  /** By default WebAssembly, or the JS core with a warning where that cannot start. */
+  backend?: BackendName | undefined;
+  /** From 0, the default, to 65,535. Engines with one seed and different streams draw independently. */
+  stream?: number | undefined;
+  /** The largest request that is accepted: 64 MiB by default, and at most 512 MiB. */
+  maxRequestBytes?: number | undefined;
+  /** A `WebAssembly.Module` of `spansieve/spansieve.wasm`, for hosts that do not compile at run time. */
+  wasmModule?: object | undefined;
+}
+
+const KEYS = [...POLICY_KEYS, "backend", "stream", "maxRequestBytes", "wasmModule"] as const;
+
+export interface CheckedOptions {
+  policy: CheckedPolicy;
+  seed: bigint | undefined;
+  stream: number;
+  backend: BackendName | undefined;
+  maxRequestBytes: number;
+  wasmModule: WebAssembly.Module | undefined;
+}
+
+function checkModule(value: unknown): WebAssembly.Module {
+  const isModule = Object.prototype.toString.call(value) === "[object WebAssembly.Module]";
+  return isModule ? (value as WebAssembly.Module) : refuse("wasmModule", "a WebAssembly.Module", value);
+}
+
+export function checkOptions(value: unknown): CheckedOptions {
+  const options = checkKeys("options", value, KEYS);
+  const { seed, stream = 0, backend, wasmModule } = options;
+  return {
+    policy: checkPolicy(options),
+    seed: seed === undefined ? undefined : checkSeed(seed),
+    stream: checkStream(stream),
+    backend: backend === undefined ? undefined : checkChoice<BackendName>("backend", backend, ["wasm", "js"]),
+    maxRequestBytes: checkMaxRequestBytes(options.maxRequestBytes),
+    wasmModule: wasmModule === undefined ? undefined : checkModule(wasmModule),
+  };
+}

@@ -1,0 +1,14 @@
+export { type ErrorCode, InputError, OptionError, SpansieveError } from "./core/errors.js";
+export type { Policy } from "./core/policy.js";
+export type { Oddities, Stats } from "./core/stats.js";
+export {
+  formatThreshold,
+  parseThreshold,
+  probabilityToThreshold,
+  thresholdToAdjustedCount,
+  thresholdToProbability,
+} from "./core/threshold.js";
+export type { Batch } from "./engine/batch.js";
+export { type Engine, createEngine } from "./engine/engine.js";
+export type { EngineOptions } from "./engine/options.js";
+export type { SampleResult } from "./engine/request.js";

@@ -1,0 +1,95 @@
+// An instance of the kernels with a memory of its own:
+//
+//   static data │ context: tally, policy, generator, block │ free for the owner …
+//               └ address                                  └ end
+
+import { SpansieveError, messageOf } from "../core/errors.js";
+import type { CheckedPolicy } from "../core/policy.js";
+import type { Stats } from "../core/stats.js";
+import { type Kernels, instantiate } from "./module.js";
+
+const PAGE = 65_536;
+/** As `maximumMemory` in asconfig.json. */
+const MAX_PAGES = 32_768;
+
+/** Rounds up to the start of a cache line. */
+export function align(address: number): number {
+  return Math.ceil(address / 64) * 64;
+}
+
+function outOfMemory(what: string, cause: unknown): SpansieveError {
+  return new SpansieveError("ERR_OUT_OF_MEMORY", `Cannot ${what}: ${messageOf(cause)}`, { cause });
+}
+
+export class Context {
+  readonly kernels: Kernels;
+  readonly address: number;
+  readonly end: number;
+  /** The whole memory. Replaced when it grows; older views stay valid. */
+  bytes!: Uint8Array;
+  words!: Int32Array;
+
+  readonly #memory: WebAssembly.Memory;
+  readonly #tally: number;
+  #policy: CheckedPolicy | undefined;
+
+  constructor(module: WebAssembly.Module) {
+    try {
+      this.#memory = new WebAssembly.Memory({ initial: 1, maximum: MAX_PAGES, shared: true });
+    } catch (error) {
+      throw outOfMemory("reserve a shared WebAssembly memory", error);
+    }
+    this.kernels = instantiate(module, this.#memory);
+    this.address = align(this.kernels.heapBase());
+    this.end = align(this.address + this.kernels.CONTEXT_BYTES.value);
+    this.#tally = this.wordOf("TALLY");
+    this.#grow(this.end);
+  }
+
+  /** Where a part of the context starts in `words`. */
+  wordOf(part: "TALLY" | "OUTCOME" | "COLUMNS" | "GENERATOR"): number {
+    return (this.address + this.kernels[part].value) / 4;
+  }
+
+  /** Makes the memory reach at least to `end`. */
+  reserve(end: number): void {
+    if (end > this.bytes.length) this.#grow(end);
+  }
+
+  #grow(end: number): void {
+    try {
+      this.#memory.grow(Math.ceil((end - this.#memory.buffer.byteLength) / PAGE));
+    } catch (error) {
+      throw outOfMemory(`grow the WebAssembly memory to ${end} bytes`, error);
+    }
+    this.bytes = new Uint8Array(this.#memory.buffer);
+    this.words = new Int32Array(this.#memory.buffer);
+  }
+
+  configure(policy: CheckedPolicy): void {
+    if (policy === this.#policy) return;
+    const { probability, precision, proportional, powerOfTwo, dropInvalid } = policy;
+    this.kernels.configure(this.address, probability, precision, +proportional, +powerOfTwo, +dropInvalid);
+    this.#policy = policy;
+  }
+
+  /** Reads `Tally` of assembly/tally.ts. */
+  readStats(): Stats {
+    const words = this.words;
+    const at = this.#tally;
+    return {
+      received: words[at],
+      kept: words[at + 1],
+      dropped: words[at] - words[at + 1],
+      oddities: {
+        noRandomness: words[at + 2],
+        malformedValue: words[at + 3],
+        contradiction: words[at + 4],
+        bothSchemes: words[at + 5],
+        malformedMember: words[at + 6],
+        tracestateOverflow: words[at + 7],
+        unusableAdjustedCount: words[at + 8],
+      },
+    };
+  }
+}

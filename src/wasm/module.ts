@@ -1,0 +1,52 @@
+// Compiles and instantiates the kernels. The only file that knows the loader.
+
+import { instantiateSync } from "@assemblyscript/loader";
+import { BINARY_BASE64 } from "./binary.js";
+
+type Pointer = number;
+/** WebAssembly has no booleans. */
+type Flag = number;
+
+/** The exports of assembly/index.ts. Memory stays under 2 GiB, so no pointer or length comes back negative. */
+export interface Kernels {
+  SLACK: WebAssembly.Global<"i32">;
+  TALLY: WebAssembly.Global<"i32">;
+  OUTCOME: WebAssembly.Global<"i32">;
+  COLUMNS: WebAssembly.Global<"i32">;
+  GENERATOR: WebAssembly.Global<"i32">;
+  CONTEXT_BYTES: WebAssembly.Global<"i32">;
+  heapBase(): Pointer;
+  configure(
+    context: Pointer,
+    probability: number,
+    precision: number,
+    proportional: Flag,
+    powerOfTwo: Flag,
+    dropInvalid: Flag,
+  ): void;
+  score(context: Pointer, count: number): number;
+  findBadProbability(probabilities: Pointer, count: number): number;
+  sampleProtobuf(context: Pointer, input: Pointer, length: number, output: Pointer): number;
+  drawBytes(state: Pointer, to: Pointer, length: number): void;
+  drawRandomness(state: Pointer, to: Pointer, count: number): void;
+  drawRValues(state: Pointer, to: Pointer, count: number): void;
+  deriveRValues(traceIds: Pointer, to: Pointer, count: number): void;
+}
+
+let embedded: WebAssembly.Module | undefined;
+
+/** Compiled on first use, once in each thread. */
+export function embeddedModule(): WebAssembly.Module {
+  if (embedded === undefined) {
+    const text = atob(BINARY_BASE64);
+    const binary = new Uint8Array(text.length);
+    for (let i = 0; i < text.length; i++) binary[i] = text.charCodeAt(i);
+    embedded = new WebAssembly.Module(binary);
+  }
+  return embedded;
+}
+
+export function instantiate(module: WebAssembly.Module, memory: WebAssembly.Memory): Kernels {
+  // The loader's own `exports` wrap each function in one that spreads its arguments.
+  return instantiateSync(module, { env: { memory } }).instance.exports as unknown as Kernels;
+}

@@ -1,0 +1,51 @@
+import type { RandomColumn, Table } from "../core/backend.js";
+import { COLUMN_ORDER, type Columns, type InputColumn, columnBytes, createColumns } from "../core/columns.js";
+import type { CheckedPolicy } from "../core/policy.js";
+import type { Generator } from "../core/random.js";
+import type { Stats } from "../core/stats.js";
+import { TRACE_ID_BYTES } from "../core/trace-id.js";
+import { Context } from "./context.js";
+
+/**
+ * A batch has a memory to itself. It is freed with the last view of it, so no view can outlive its
+ * columns, and handing it to another thread shows that thread nothing else.
+ */
+export class WasmTable implements Table {
+  readonly columns: Columns;
+  readonly #context: Context;
+  readonly #generator: Generator;
+
+  constructor(module: WebAssembly.Module, capacity: number, inputs: readonly InputColumn[]) {
+    const context = (this.#context = new Context(module));
+    context.reserve(context.end + columnBytes(capacity, inputs));
+    this.columns = createColumns(context.bytes.buffer, context.end, capacity, inputs);
+    const pointers = COLUMN_ORDER.map((name) => this.columns[name]?.byteOffset ?? 0);
+    context.words.set(pointers, context.wordOf("COLUMNS"));
+    this.#generator = context.words.subarray(context.wordOf("GENERATOR"), context.wordOf("GENERATOR") + 32);
+  }
+
+  findBadProbability(probabilities: Float64Array, count: number): number {
+    return this.#context.kernels.findBadProbability(probabilities.byteOffset, count);
+  }
+
+  score(policy: CheckedPolicy, count: number): Stats {
+    const context = this.#context;
+    context.configure(policy);
+    context.kernels.score(context.address, count);
+    return context.readStats();
+  }
+
+  draw(generator: Generator, name: RandomColumn, { byteOffset }: ArrayBufferView, count: number): void {
+    const { kernels } = this.#context;
+    const state = this.#generator;
+    state.set(generator);
+    if (name === "traceIds") kernels.drawBytes(state.byteOffset, byteOffset, count * TRACE_ID_BYTES);
+    else if (name === "randomness") kernels.drawRandomness(state.byteOffset, byteOffset, count);
+    else kernels.drawRValues(state.byteOffset, byteOffset, count);
+    generator.set(state);
+  }
+
+  deriveRValues(traceIds: Uint8Array, rValues: Uint8Array, count: number): void {
+    this.#context.kernels.deriveRValues(traceIds.byteOffset, rValues.byteOffset, count);
+  }
+}

@@ -1,0 +1,40 @@
+import { existsSync, readFileSync } from "node:fs";
+import { gunzipSync } from "node:zlib";
+import { createWorkload } from "./workload.js";
+
+/** Outside material lies beside the checkout. */
+export function sharedFile(path: string): URL {
+  return new URL(`../../../../shared/${path}`, import.meta.url);
+}
+
+/** The requests of a file in which each follows its 4-byte big-endian length. */
+export function splitFrames(file: Uint8Array): Uint8Array[] {
+  const view = new DataView(file.buffer, file.byteOffset, file.length);
+  const requests: Uint8Array[] = [];
+  for (let at = 0; at < file.length; at += 4 + view.getUint32(at)) {
+    requests.push(file.subarray(at + 4, at + 4 + view.getUint32(at)));
+  }
+  return requests;
+}
+
+export function joinFrames(requests: Uint8Array[]): Buffer {
+  return Buffer.concat(
+    requests.flatMap((request) => {
+      const length = Buffer.alloc(4);
+      length.writeUInt32BE(request.length);
+      return [length, request];
+    }),
+  );
+}
+
+export interface Capture {
+  name: string;
+  requests: Uint8Array[];
+}
+
+/** The OpenTelemetry Demo capture, or the built-in workload where that is missing. */
+export function demoCapture(): Capture {
+  const file = sharedFile("traces/demo.frames.gz");
+  if (existsSync(file)) return { name: "Demo capture", requests: splitFrames(gunzipSync(readFileSync(file))) };
+  return { name: "built-in workload (no Demo capture found)", requests: createWorkload({ traces: 13_000 }).requests };
+}

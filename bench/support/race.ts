@@ -1,0 +1,80 @@
+import { Bench } from "tinybench";
+
+const ROUNDS = 5;
+
+function median(values: number[]): number {
+  return values.toSorted((a, b) => a - b)[values.length >> 1];
+}
+
+/** One contender's median time in each round, in nanoseconds for each unit of work. */
+export type Times = number[];
+
+/** The contenders take turns, round after round, so that a drifting machine slows them alike. */
+export function race<Name extends string>(
+  units: number,
+  contenders: Record<Name, () => unknown>,
+  millis = 150,
+): Record<Name, Times> {
+  const times: Record<string, Times> = {};
+  for (let round = 0; round < ROUNDS; round++) {
+    const bench = new Bench({
+      time: millis,
+      iterations: 1,
+      warmup: round === 0,
+      warmupTime: millis,
+      warmupIterations: 2,
+      throws: true,
+    });
+    for (const [name, run] of Object.entries<() => unknown>(contenders)) bench.add(name, run, { async: false });
+    for (const { name, result } of bench.runSync()) {
+      if (result.state !== "completed") throw new Error(`${name} did not complete.`);
+      (times[name] ??= []).push((result.latency.p50 * 1e6) / units);
+    }
+  }
+  return times;
+}
+
+/** A measured figure and the target that it is held to. */
+export interface Row {
+  work: string;
+  against: string;
+  /** One for each round. */
+  values: number[];
+  unit: string;
+  /** Which way is better. */
+  sense: "at least" | "at most";
+  must?: number;
+  goal?: number;
+  detail: string;
+}
+
+type Targets = Pick<Row, "must" | "goal">;
+
+export function figure(value: number): string {
+  return value >= 100 ? Math.round(value).toLocaleString("en") : value.toPrecision(value >= 1 ? 3 : 2);
+}
+
+function timesRow(work: string, against: string, ours: Times, theirs: Times): Omit<Row, "values" | "sense"> {
+  return { work, against, unit: "×", detail: `${figure(median(ours))} against ${figure(median(theirs))} ns` };
+}
+
+/** How many times faster we are. */
+export function faster(work: string, against: string, ours: Times, theirs: Times, targets: Targets = {}): Row {
+  const values = ours.map((time, round) => theirs[round] / time);
+  return { ...timesRow(work, against, ours, theirs), values, sense: "at least", ...targets };
+}
+
+/** How many times longer we take. */
+export function within(work: string, against: string, ours: Times, theirs: Times, targets: Targets = {}): Row {
+  const values = ours.map((time, round) => time / theirs[round]);
+  return { ...timesRow(work, against, ours, theirs), values, sense: "at most", ...targets };
+}
+
+export function resultOf(row: Row): number {
+  return median(row.values);
+}
+
+export function meets(row: Row, target: number | undefined): boolean {
+  if (target === undefined) return true;
+  return row.sense === "at least" ? resultOf(row) >= target : resultOf(row) <= target;
+}

@@ -55,3 +55,45 @@ export function find(at: usize, end: usize, byte: u8): usize {
 export function within(bytes: v128, low: u8, high: u8): v128 {
   return i8x16.le_u(i8x16.sub(bytes, i8x16.splat(low)), i8x16.splat(high - low));
 }
+
+/** Whether the text is `word`, a literal of ASCII characters. Literals are static data in UTF-16. */
+export function isWord(text: usize, length: usize, word: string): bool {
+  if (length != <usize>word.length) return false;
+  for (let i: usize = 0; i < length; i += 16) {
+    const units = changetype<usize>(word) + 2 * i;
+    const wanted = i8x16.narrow_i16x8_u(v128.load(units), v128.load(units, 16));
+    const differing = i8x16.bitmask(i8x16.ne(v128.load(text + i), wanted));
+    if (differing != 0) return i + <usize>ctz(differing) >= length;
+  }
+  return true;
+}
+
+/** Writes a literal of at most 16 ASCII characters, and returns its end. Spills up to 15 bytes. */
+@inline
+export function writeWord(to: usize, word: string): usize {
+  const units = changetype<usize>(word);
+  v128.store(to, i8x16.narrow_i16x8_u(v128.load(units), v128.load(units, 16)));
+  return to + word.length;
+}
+
+
+@inline
+export function writeByte(to: usize, byte: u32): usize {
+  store<u8>(to, byte);
+  return to + 1;
+}
+
+/** False only if [at, end) has no `first` with a `second` at that distance after it. It is not empty. */
+@inline
+export function mayHoldPair(at: usize, end: usize, first: u8, distance: usize, second: u8): bool {
+  const firsts = i8x16.splat(first);
+  const seconds = i8x16.splat(second);
+  let found = i8x16.splat(0);
+  do {
+    const later = at + distance;
+    found = v128.or(found, v128.and(i8x16.eq(v128.load(at), firsts), i8x16.eq(v128.load(later), seconds)));
+    found = v128.or(found, v128.and(i8x16.eq(v128.load(at, 16), firsts), i8x16.eq(v128.load(later, 16), seconds)));
+    at += 32;
+  } while (at < end);
+  return v128.any_true(found);
+}

@@ -5,6 +5,9 @@ import { BLOCK_BYTES, Block } from "./block";
 import { Columns } from "./decide/columns";
 import { decide } from "./decide/decide";
 import { Policy, setPolicy } from "./decide/policy";
+import { Fault, Lexer } from "./json/lexer";
+import { Patcher } from "./json/patcher";
+import { sampleDocuments } from "./json/request";
 import { Outcome } from "./outcome";
 import { sampleRequest } from "./protobuf/request";
 import { Reader } from "./protobuf/wire";
@@ -22,7 +25,9 @@ export const OUTCOME: usize = 64;
 export const COLUMNS: usize = 128;
 const POLICY: usize = 256;
 const READER: usize = 320;
-export const GENERATOR: usize = 384;
+const LEXER: usize = 384;
+const PATCHER: usize = 448;
+export const GENERATOR: usize = 512;
 const BLOCK: usize = (GENERATOR + GENERATOR_BYTES + 63) & ~63;
 export const CONTEXT_BYTES: usize = BLOCK + BLOCK_BYTES;
 
@@ -61,5 +66,30 @@ export function sampleProtobuf(context: usize, input: usize, length: usize, outp
   const end = sampleRequest(block, reader, outcome, output, input, input + length);
   outcome.fault = end == 0 ? reader.fault : 0;
   outcome.faultOffset = <u32>(reader.faultAt - input);
+  return end - output;
+}
+
+/** As `sampleProtobuf`. `scratch` is as long as the input, and is touched only where that has escapes. */
+export function sampleJson(
+  context: usize,
+  input: usize,
+  length: usize,
+  output: usize,
+  scratch: usize,
+  maxDepth: i32,
+): usize {
+  const block = changetype<Block>(context + BLOCK);
+  const lexer = changetype<Lexer>(context + LEXER);
+  const outcome = changetype<Outcome>(context + OUTCOME);
+  block.tally.clear();
+  block.forgetText();
+  lexer.end = input + length;
+  lexer.maxDepth = maxDepth;
+  lexer.toScratch = scratch - input;
+  lexer.fault = Fault.None;
+  const end = sampleDocuments(block, lexer, changetype<Patcher>(context + PATCHER), output, input);
+  outcome.isTraces = 1;
+  outcome.fault = lexer.fault;
+  outcome.faultOffset = <u32>(lexer.faultAt - input);
   return end - output;
 }

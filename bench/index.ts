@@ -2,11 +2,13 @@
 
 import { cpus } from "node:os";
 import { columnRows } from "./rows/columns.js";
+import { jsonRows } from "./rows/json.js";
 import { protobufRows } from "./rows/protobuf.js";
 import { type Row, figure, meets, resultOf } from "./support/race.js";
 
 const GROUPS: Record<string, () => Iterable<Row> | AsyncIterable<Row>> = {
   protobuf: protobufRows,
+  json: jsonRows,
   columns: columnRows,
 };
 

@@ -1,7 +1,7 @@
 // While a tracestate is being written, each pair and member is followed by its separator. The last
 // one is taken back at the end.
 
-import { copy, find } from "../bytes";
+import { copy, find, writeByte } from "../bytes";
 import { ABSENT_BYTE } from "../decide/columns";
 import { writeHex56 } from "../hex";
 import { Tally } from "../tally";
@@ -26,17 +26,10 @@ import {
 
 
 @inline
-function separate(to: usize, separator: u8): usize {
-  store<u8>(to, separator);
-  return to + 1;
-}
-
-
-@inline
 function writeHexPair(to: usize, key: u32, value: u64, digits: usize): usize {
   store<u32>(to, key);
   writeHex56(to + 3, value);
-  return separate(to + 3 + digits, SEMICOLON);
+  return writeByte(to + 3 + digits, SEMICOLON);
 }
 
 
@@ -46,7 +39,7 @@ function writeDecimalPair(to: usize, key: u32, value: u32): usize {
   to += 2;
   if (value >= 10) store<u8>(to++, 0x30 + value / 10);
   store<u8>(to++, 0x30 + (value % 10));
-  return separate(to, SEMICOLON);
+  return writeByte(to, SEMICOLON);
 }
 
 /** Appends the other keys of the first `ot` member in [at, end), as long as they end by `limit`. */
@@ -65,7 +58,7 @@ function appendOtherPairs(to: usize, limit: usize, at: usize, end: usize, tally:
           tally.tracestateOverflow++;
           break;
         }
-        to = separate(copy(to, pair, pairEnd - pair), SEMICOLON);
+        to = writeByte(copy(to, pair, pairEnd - pair), SEMICOLON);
       }
       pair = pairEnd + 1;
     }
@@ -86,7 +79,7 @@ function appendOtherMembers(to: usize, room: u32, at: usize, end: usize, tally: 
       tally.tracestateOverflow++;
       break;
     }
-    to = separate(copy(to, start, stop - start), COMMA);
+    to = writeByte(copy(to, start, stop - start), COMMA);
   }
   return to;
 }
@@ -117,7 +110,7 @@ export function writeTracestate(
   const overflows = tally.tracestateOverflow;
   if (rest < restEnd) to = appendOtherPairs(to, value + MAX_TEXT, rest, restEnd, tally);
   const hasOt = to > value;
-  to = hasOt ? separate(to - 1, COMMA) : start;
+  to = hasOt ? writeByte(to - 1, COMMA) : start;
   if (rest < restEnd) to = appendOtherMembers(to, MAX_MEMBERS - <u32>hasOt, rest, restEnd, tally);
   // A span counts once, even if it passed both limits.
   tally.tracestateOverflow = min(tally.tracestateOverflow, overflows + 1);

@@ -1,5 +1,6 @@
 import { existsSync, readFileSync } from "node:fs";
 import { gunzipSync } from "node:zlib";
+import { toJson } from "./schema.js";
 import { createWorkload } from "./workload.js";
 
 /** Outside material lies beside the checkout. */
@@ -37,4 +38,17 @@ export function demoCapture(): Capture {
   const file = sharedFile("traces/demo.frames.gz");
   if (existsSync(file)) return { name: "Demo capture", requests: splitFrames(gunzipSync(readFileSync(file))) };
   return { name: "built-in workload (no Demo capture found)", requests: createWorkload({ traces: 13_000 }).requests };
+}
+
+/** A slice of the Demo capture as OTLP/JSON, or the built-in workload where that is missing. */
+export function jsonCapture(): Capture {
+  const file = sharedFile("traces/demo-slice.jsonl.gz");
+  const found = existsSync(file);
+  const lines = found
+    ? gunzipSync(readFileSync(file)).toString().trimEnd().split("\n")
+    : createWorkload({ traces: 1500 }).requests.map(toJson);
+  return {
+    name: found ? "Demo slice" : "built-in workload (no Demo slice found)",
+    requests: lines.map((line) => Buffer.from(line)),
+  };
 }

@@ -71,3 +71,11 @@ export function spansOf(bytes: Uint8Array): Span[] {
 export function hex(bytes: Uint8Array): string {
   return Buffer.from(bytes).toString("hex");
 }
+
+/** The request as OTLP/JSON, which differs from protobuf's own JSON in having ids in hex. */
+export function toJson(bytes: Uint8Array): string {
+  const object = RequestType.toObject(RequestType.decode(bytes), { longs: String, bytes: String });
+  return JSON.stringify(object, (key, value: unknown) =>
+    /^(trace|span|parentSpan)Id$/.test(key) ? hex(Buffer.from(value as string, "base64")) : value,
+  );
+}

@@ -21,6 +21,15 @@ export interface Table {
   deriveRValues(traceIds: Uint8Array, rValues: Uint8Array, count: number): void;
 }
 
+export type Format = "protobuf" | "json";
+
+/** A request in a known format. JSON is in UTF-8, without a byte-order mark. */
+export interface Request {
+  format: Format;
+  bytes: Uint8Array;
+  maxDepth: number;
+}
+
 export interface Sampled {
   output: Uint8Array;
   stats: Stats;
@@ -33,7 +42,7 @@ export interface Workspace {
   /** Room for a request that `sample` will not have to copy. */
   borrow(length: number): Uint8Array;
   /** With `lend`, the output may lie in the workspace, until its next use. */
-  sample(policy: CheckedPolicy, request: Uint8Array, lend: boolean): Sampled;
+  sample(policy: CheckedPolicy, request: Request, lend: boolean): Sampled;
 }
 
 export interface Backend {

@@ -4,6 +4,7 @@ import { deriveRValues, drawRValues } from "../core/r-values.js";
 import { drawBytes, drawRandomness } from "../core/random.js";
 import { findBadProbability, score } from "../core/score.js";
 import { TRACE_ID_BYTES } from "../core/trace-id.js";
+import { sampleJson } from "../otlp/json/sample.js";
 import { sampleProtobuf } from "../otlp/protobuf/sample.js";
 
 function createTable(capacity: number, inputs: readonly InputColumn[]): Table {
@@ -25,7 +26,11 @@ function createTable(capacity: number, inputs: readonly InputColumn[]): Table {
   };
 }
 
-/** The JS core reads a request where it lies, so it has nothing to lend but new memory. */
-const workspace: Workspace = { borrow: (length) => new Uint8Array(length), sample: sampleProtobuf };
+const workspace: Workspace = {
+  // The JS core reads a request where it lies, so it has nothing to lend but new memory.
+  borrow: (length) => new Uint8Array(length),
+  sample: (policy, { format, bytes, maxDepth }) =>
+    format === "json" ? sampleJson(policy, bytes, maxDepth) : sampleProtobuf(policy, bytes),
+};
 
 export const jsBackend: Backend = { name: "js", workspace, createWorkspace: () => workspace, createTable };

@@ -1,6 +1,6 @@
 import type { BackendName } from "../core/backend.js";
 import { checkChoice, checkKeys, refuse } from "../core/checks.js";
-import { checkMaxRequestBytes } from "../core/limits.js";
+import { checkMaxDepth, checkMaxRequestBytes } from "../core/limits.js";
 import { type CheckedPolicy, POLICY_KEYS, type Policy, checkPolicy } from "../core/policy.js";
 import { checkSeed, checkStream } from "../core/random.js";
 
@@ -11,11 +11,13 @@ export interface EngineOptions extends Policy {
   stream?: number | undefined;
   /** The largest request that is accepted: 64 MiB by default, and at most 512 MiB. */
   maxRequestBytes?: number | undefined;
+  /** How deep the brackets of JSON may nest: 128 by default, and at most 1,024. */
+  maxDepth?: number | undefined;
   /** A `WebAssembly.Module` of `spansieve/spansieve.wasm`, for hosts that do not compile at run time. */
   wasmModule?: object | undefined;
 }
 
-const KEYS = [...POLICY_KEYS, "backend", "stream", "maxRequestBytes", "wasmModule"] as const;
+const KEYS = [...POLICY_KEYS, "backend", "stream", "maxRequestBytes", "maxDepth", "wasmModule"] as const;
 
 export interface CheckedOptions {
   policy: CheckedPolicy;
@@ -23,6 +25,7 @@ export interface CheckedOptions {
   stream: number;
   backend: BackendName | undefined;
   maxRequestBytes: number;
+  maxDepth: number;
   wasmModule: WebAssembly.Module | undefined;
 }
 
@@ -40,6 +43,7 @@ export function checkOptions(value: unknown): CheckedOptions {
     stream: checkStream(stream),
     backend: backend === undefined ? undefined : checkChoice<BackendName>("backend", backend, ["wasm", "js"]),
     maxRequestBytes: checkMaxRequestBytes(options.maxRequestBytes),
+    maxDepth: checkMaxDepth(options.maxDepth),
     wasmModule: wasmModule === undefined ? undefined : checkModule(wasmModule),
   };
 }

@@ -1,26 +1,31 @@
-import type { Workspace } from "../core/backend.js";
+import type { Request, Sampled, Workspace } from "../core/backend.js";
 import { refuse } from "../core/checks.js";
+import { InputError } from "../core/errors.js";
 import { notTraces, tooLarge } from "../core/faults.js";
 import type { Stats } from "../core/stats.js";
+import { encodeUtf8 } from "../core/text.js";
+import { toUtf8Json } from "../otlp/detect.js";
+import { explain } from "../otlp/explain.js";
 import { otherSignalIn } from "../otlp/protobuf/signal.js";
 import type { CheckedOptions } from "./options.js";
 
-/** One OTLP `ExportTraceServiceRequest`, not compressed. */
-export type OtlpRequest = Uint8Array | ArrayBufferLike;
+/** An OTLP `ExportTraceServiceRequest` in protobuf or JSON, not compressed. */
+export type OtlpRequest = Uint8Array | ArrayBufferLike | string;
 
 export interface SampleResult {
-  /** The request with the kept spans only. */
+  /** The request with the kept spans only, in the format that came. JSON is in UTF-8. */
   output: Uint8Array;
   stats: Stats;
 }
 
 function toBytes(request: unknown): Uint8Array {
   if (request instanceof Uint8Array) return request;
+  if (typeof request === "string") return encodeUtf8(request);
   // `instanceof` is false for arrays from another realm, such as a test runner's sandbox.
   const type = Object.prototype.toString.call(request).slice(8, -1);
   if (type === "Uint8Array") return request as Uint8Array;
   if (type === "ArrayBuffer" || type === "SharedArrayBuffer") return new Uint8Array(request as ArrayBuffer);
-  return refuse("request", "a Uint8Array or an ArrayBuffer", request);
+  return refuse("request", "a Uint8Array, an ArrayBuffer or a string of JSON", request);
 }
 
 export function sampleRequest(
@@ -29,10 +34,18 @@ export function sampleRequest(
   request: OtlpRequest,
   lend: boolean,
 ): SampleResult {
-  const bytes = toBytes(request);
-  if (bytes.length > options.maxRequestBytes) throw tooLarge(options.maxRequestBytes, bytes.length);
-  const { output, stats, isTraces } = workspace.sample(options.policy, bytes, lend);
-  const otherSignal = isTraces ? undefined : otherSignalIn(bytes);
+  const { policy, maxRequestBytes, maxDepth } = options;
+  const raw = toBytes(request);
+  if (raw.length > maxRequestBytes) throw tooLarge(maxRequestBytes, raw.length);
+  const json = toUtf8Json(raw);
+  const known: Request = { format: json ? "json" : "protobuf", bytes: json ?? raw, maxDepth };
+  let sampled: Sampled;
+  try {
+    sampled = workspace.sample(policy, known, lend);
+  } catch (error) {
+    throw error instanceof InputError ? explain(error, known) : error;
+  }
+  const otherSignal = sampled.isTraces ? undefined : otherSignalIn(raw);
   if (otherSignal !== undefined) throw notTraces(otherSignal);
-  return { output, stats };
+  return { output: sampled.output, stats: sampled.stats };
 }

@@ -10,7 +10,7 @@ import { type Kernels, instantiate } from "./module.js";
 
 const PAGE = 65_536;
 /** As `maximumMemory` in asconfig.json. */
-const MAX_PAGES = 32_768;
+const MAX_PAGES = 65_536;
 
 /** Rounds up to the start of a cache line. */
 export function align(address: number): number {

@@ -1,13 +1,15 @@
 // Compiles and instantiates the kernels. The only file that knows the loader.
 
 import { instantiateSync } from "@assemblyscript/loader";
+import { parseJsonNumber } from "../core/numbers.js";
+import { decodeUtf8, encodeUtf8 } from "../core/text.js";
 import { BINARY_BASE64 } from "./binary.js";
 
 type Pointer = number;
 /** WebAssembly has no booleans. */
 type Flag = number;
 
-/** The exports of assembly/index.ts. Memory stays under 2 GiB, so no pointer or length comes back negative. */
+/** The exports of assembly/index.ts. What they return is under 2^31, so it never comes back negative. */
 export interface Kernels {
   SLACK: WebAssembly.Global<"i32">;
   TALLY: WebAssembly.Global<"i32">;
@@ -27,6 +29,14 @@ export interface Kernels {
   score(context: Pointer, count: number): number;
   findBadProbability(probabilities: Pointer, count: number): number;
   sampleProtobuf(context: Pointer, input: Pointer, length: number, output: Pointer): number;
+  sampleJson(
+    context: Pointer,
+    input: Pointer,
+    length: number,
+    output: Pointer,
+    scratch: Pointer,
+    maxDepth: number,
+  ): number;
   drawBytes(state: Pointer, to: Pointer, length: number): void;
   drawRandomness(state: Pointer, to: Pointer, count: number): void;
   drawRValues(state: Pointer, to: Pointer, count: number): void;
@@ -46,7 +56,20 @@ export function embeddedModule(): WebAssembly.Module {
   return embedded;
 }
 
+/** The imports of assembly/host.ts. Pointers arrive signed. */
+function hostOf(memory: WebAssembly.Memory): WebAssembly.ModuleImports {
+  return {
+    parseNumber: (text: Pointer, length: number) =>
+      parseJsonNumber(decodeUtf8(new Uint8Array(memory.buffer, text >>> 0, length))),
+    formatNumber(to: Pointer, value: number) {
+      const text = encodeUtf8(String(value));
+      new Uint8Array(memory.buffer).set(text, to >>> 0);
+      return text.length;
+    },
+  };
+}
+
 export function instantiate(module: WebAssembly.Module, memory: WebAssembly.Memory): Kernels {
   // The loader's own `exports` wrap each function in one that spreads its arguments.
-  return instantiateSync(module, { env: { memory } }).instance.exports as unknown as Kernels;
+  return instantiateSync(module, { env: { memory }, host: hostOf(memory) }).instance.exports as unknown as Kernels;
 }

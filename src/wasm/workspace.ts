@@ -1,11 +1,11 @@
 // Requests pass through the memory after a context:
 //
-//   context │ 0–7 bytes │ input │ slack │ output │ slack
+//   context │ 0–7 bytes │ input │ slack │ output │ slack │ scratch, for JSON │ slack
 //
 // The input is shifted to be aligned as its source is, and the output is aligned as a new buffer is.
 
-import type { Sampled, Workspace } from "../core/backend.js";
-import { PROTOBUF_FAULTS, protobufError } from "../core/faults.js";
+import type { Request, Sampled, Workspace } from "../core/backend.js";
+import { JSON_FAULTS, PROTOBUF_FAULTS, jsonError, protobufError } from "../core/faults.js";
 import type { CheckedPolicy } from "../core/policy.js";
 import { Context, align } from "./context.js";
 import { copyInto, copyOut } from "./copy.js";
@@ -34,20 +34,30 @@ export class WasmWorkspace implements Workspace {
     return (this.#borrowed = context.bytes.subarray(context.end, context.end + length));
   }
 
-  sample(policy: CheckedPolicy, request: Uint8Array, lend: boolean): Sampled {
+  sample(policy: CheckedPolicy, { format, bytes, maxDepth }: Request, lend: boolean): Sampled {
     const context = this.#context;
-    const { length } = request;
-    const isInPlace = this.#borrowed !== undefined && request.buffer === this.#borrowed.buffer;
-    const input = isInPlace ? request.byteOffset : context.end + (request.byteOffset % 8);
-    const output = align(input + length + this.#slack);
-    context.reserve(output + Math.ceil(length * MAX_GROWTH) + this.#slack);
-    if (!isInPlace) copyInto(context.bytes, input, request);
+    const { length } = bytes;
+    const borrowed = this.#borrowed?.buffer === bytes.buffer ? this.#borrowed : undefined;
+    const input = borrowed ? bytes.byteOffset : context.end + (bytes.byteOffset % 8);
+    // The output leaves all that was borrowed alone, since it may hold further requests.
+    const output = align(Math.max(input + length, context.end + (borrowed?.length ?? 0)) + this.#slack);
+    const scratch = output + Math.ceil(length * MAX_GROWTH) + this.#slack;
+    context.reserve(format === "json" ? scratch + length + this.#slack : scratch);
+    if (!borrowed) copyInto(context.bytes, input, bytes);
 
     context.configure(policy);
-    const outputLength = context.kernels.sampleProtobuf(context.address, input, length, output);
-    const { words } = context;
-    const fault = words[this.#outcome];
-    if (fault !== 0) throw protobufError(PROTOBUF_FAULTS[fault - 1], words[this.#outcome + 1]);
+    const { kernels, address, words } = context;
+    const outputLength =
+      format === "json"
+        ? kernels.sampleJson(address, input, length, output, scratch, maxDepth)
+        : kernels.sampleProtobuf(address, input, length, output);
+    const fault = words[this.#outcome] - 1;
+    if (fault >= 0) {
+      const offset = words[this.#outcome + 1];
+      throw format === "json"
+        ? jsonError(JSON_FAULTS[fault], offset, maxDepth)
+        : protobufError(PROTOBUF_FAULTS[fault], offset);
+    }
 
     const lent = context.bytes.subarray(output, output + outputLength);
     return {

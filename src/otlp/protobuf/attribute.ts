@@ -1,7 +1,7 @@
 // Scales `sampler.adjusted_count`. Attributes are not validated: one that cannot be read is copied.
 
 import { ADJUSTED_COUNT_KEY, type AttributeNumber, scaleAdjustedCount } from "../../core/adjusted-count.js";
-import { decodeUtf8 } from "../bytes.js";
+import { decodeUtf8 } from "../../core/text.js";
 import { DOUBLE_VALUE, INT_VALUE, KEY, LAST_ALTERNATIVE, VALUE } from "./tags.js";
 import {
   type Field,

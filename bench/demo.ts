@@ -1,0 +1,45 @@
+// `npm start`: samples the built-in workload on both backends.
+
+import { createEngine, parseThreshold, thresholdToAdjustedCount } from "../src/index.js";
+import { race, median } from "./support/race.js";
+import { spansOf } from "./support/schema.js";
+import { createWorkload } from "./support/workload.js";
+
+const PROBABILITY = 0.1;
+
+const show = (count: number): string => Math.round(count).toLocaleString("en");
+
+function adjustedCountOf(tracestate: string): number {
+  const threshold = parseThreshold(tracestate.replace("ot=th:", ""));
+  if (threshold === undefined) throw new Error(`A kept span has no threshold: ${tracestate}`);
+  return thresholdToAdjustedCount(threshold);
+}
+
+const { requests, traceSizes } = createWorkload({ traces: 10_000 });
+const truth = traceSizes.reduce((sum, size) => sum + size);
+const megabytes = requests.reduce((sum, { length }) => sum + length, 0) / 1e6;
+console.log(
+  `A seeded web shop of eight services: ${show(traceSizes.length)} traces, ${megabytes.toFixed(1)} MB of OTLP protobuf.`,
+);
+console.log(`Sampling at ${100 * PROBABILITY}%.\n`);
+
+const rows = [["backend", "spans in", "spans kept", "estimate", "truth", "error", "spans a second"]];
+for (const backend of [undefined, "js"] as const) {
+  const engine = createEngine({ probability: PROBABILITY, backend });
+  const sampleAll = (): ReturnType<typeof engine.sampleOtlp>[] => requests.map((request) => engine.sampleOtlp(request));
+  const results = sampleAll();
+  const received = results.reduce((sum, { stats }) => sum + stats.received, 0);
+  const kept = results.flatMap(({ output }) => spansOf(output));
+  const estimate = kept.reduce((sum, span) => sum + adjustedCountOf(span.traceState), 0);
+  const nanos = median(race(received, { sampleAll }, 100).sampleAll);
+  const error = `${((100 * (estimate - truth)) / truth).toFixed(1)}%`;
+  rows.push([engine.backend, show(received), show(kept.length), show(estimate), show(truth), error, show(1e9 / nanos)]);
+}
+for (const row of rows)
+  console.log(row.map((cell, i) => (i === 0 ? cell.padEnd(7) : cell.padStart(rows[0][i].length + 4))).join(""));
+
+// Spans of a trace are kept together, so the variance is summed by trace.
+const deviation = Math.sqrt(traceSizes.reduce((sum, size) => sum + size ** 2, 0) * (1 / PROBABILITY - 1));
+console.log(
+  `\nBy chance alone, 95% of such samples fall within ±${((196 * deviation) / truth).toFixed(1)}% of the truth.`,
+);

@@ -1,0 +1,54 @@
+// The flags that several commands share. Values are checked by the library, under the flag's name.
+
+import type { Command } from "commander";
+import { OptionError } from "../core/errors.js";
+import { BAD_CALL, Failure } from "./failure.js";
+
+const UNITS: Record<string, number | undefined> = {
+  "": 1,
+  kb: 1e3,
+  mb: 1e6,
+  gb: 1e9,
+  kib: 2 ** 10,
+  mib: 2 ** 20,
+  gib: 2 ** 30,
+};
+
+/** Text that is not a decimal number is passed on, so that the error shows it. */
+export function toNumber(text: string): number | string {
+  return /^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i.test(text) ? Number(text) : text;
+}
+
+export function toBytes(text: string): number | string {
+  const [, amount = "", unit = "?"] = /^(\d+) ?([a-z]*)$/i.exec(text) ?? [];
+  const scale = Object.hasOwn(UNITS, unit.toLowerCase()) ? UNITS[unit.toLowerCase()] : undefined;
+  return scale === undefined ? text : Number(amount) * scale;
+}
+
+export function addPolicyFlags(command: Command): Command {
+  return command
+    .option("-p, --probability <P>", "the share to keep, from 0 to 1", toNumber)
+    .option("--mode <M>", "for spans sampled before: equalizing (default) or proportional")
+    .option("--scheme <S>", "for spans that bring none: threshold (default) or power-of-two")
+    .option("--precision <N>", "significant hex digits of a threshold, 1 to 14 (default 4)", toNumber)
+    .option("--on-invalid <A>", "for spans without usable randomness: keep (default) or drop");
+}
+
+export function addInputFlags(command: Command): Command {
+  return command
+    .option("--max-request-bytes <N>", "the largest request, such as 128MiB (default 64MiB)", toBytes)
+    .option("--max-depth <N>", "how deep JSON may nest (default 128)", toNumber)
+    .option("--backend <B>", "wasm or js (default: wasm, where it can start)");
+}
+
+/** Runs `create`, and turns an error about an option into one about its flag. */
+export function withFlags<T>(create: () => T): T {
+  try {
+    return create();
+  } catch (error) {
+    if (!(error instanceof OptionError)) throw error;
+    const flag = `--${error.option.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`;
+    const message = error.message.replace(error.option, flag).replace(", but is undefined", ", but was not given");
+    throw new Failure(BAD_CALL, message, { cause: error });
+  }
+}

@@ -1,0 +1,31 @@
+import { Command, CommanderError } from "commander";
+import { printable } from "../core/checks.js";
+import { SpansieveError } from "../core/errors.js";
+import { BAD_CALL, BAD_INPUT, Failure } from "./failure.js";
+import { ClosedPipe } from "./output.js";
+import { addSampleCommand } from "./sample.js";
+
+function statusOf(error: unknown): number {
+  if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : BAD_CALL;
+  if (error instanceof ClosedPipe) return 0;
+  if (!(error instanceof Failure || error instanceof SpansieveError)) throw error;
+  console.error(`spansieve: ${printable(error.message)}`);
+  return error instanceof Failure ? error.status : BAD_INPUT;
+}
+
+/** Returns the exit status. */
+export async function main(argv: string[], version: string): Promise<number> {
+  const program = new Command("spansieve")
+    .description("Samples OpenTelemetry traces. Data goes to standard output, and the summary to standard error.")
+    .version(version)
+    .exitOverride()
+    .configureOutput({ outputError: (text, write) => write(text.split("\n").map(printable).join("\n")) })
+    .addHelpText("afterAll", "\nExit status: 0, 1 for bad input, 2 for a bad call.");
+  addSampleCommand(program);
+  try {
+    await program.parseAsync(argv);
+    return 0;
+  } catch (error) {
+    return statusOf(error);
+  }
+}

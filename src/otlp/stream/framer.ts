@@ -1,0 +1,53 @@
+import { InputError } from "../../core/errors.js";
+import { encodeUtf8 } from "../../core/text.js";
+import { CLOSE_ARRAY, OPEN_ARRAY, RETURN } from "../json/characters.js";
+import type { StreamedRequest } from "./request.js";
+
+export type Layout = Pick<StreamedRequest, "format" | "framing">;
+
+const [LINE_END, ARRAY_START, ARRAY_NEXT, ARRAY_END, EMPTY_ARRAY] = ["\n", "[\n", ",\n", "\n]\n", "[]\n"].map(
+  encodeUtf8,
+);
+
+/** In JSON a raw carriage return can only be space. */
+function withoutReturns(json: Uint8Array): Uint8Array {
+  const hasReturn = Buffer.from(json.buffer, json.byteOffset, json.length).includes(RETURN);
+  return hasReturn ? json.filter((byte) => byte !== RETURN) : json;
+}
+
+/** Frames requests for one output, in the way of the first that was read. */
+export class Framer {
+  #layout: Layout | undefined;
+  #elements = 0;
+
+  /** Throws if a request cannot join the output. */
+  admit({ format, framing }: Layout): Layout {
+    this.#layout ??= { format, framing };
+    if (format === this.#layout.format) return this.#layout;
+    const [came, others] = format === "json" ? ["JSON", "protobuf"] : ["protobuf", "JSON"];
+    throw new InputError(
+      "ERR_MALFORMED",
+      `This request is ${came}, but those before it are ${others}, and one output cannot hold both.`,
+      0,
+    );
+  }
+
+  /** `read` says how the request came. Single protobuf requests, joined, are one request. */
+  frame(request: Uint8Array, read: Layout): Uint8Array[] {
+    const { format, framing } = this.admit(read);
+    if (format === "json") {
+      if (request.length === 2 && request[0] === OPEN_ARRAY && request[1] === CLOSE_ARRAY) return [];
+      if (framing !== "array") return [withoutReturns(request), LINE_END];
+      return [this.#elements++ === 0 ? ARRAY_START : ARRAY_NEXT, withoutReturns(request)];
+    }
+    if (framing === "single") return [request];
+    const length = Buffer.alloc(4);
+    length.writeUInt32BE(request.length);
+    return [length, request];
+  }
+
+  end(): Uint8Array[] {
+    if (this.#layout?.framing !== "array") return [];
+    return [this.#elements > 0 ? ARRAY_END : EMPTY_ARRAY];
+  }
+}

@@ -1,0 +1,93 @@
+import { checkKeys, refuse } from "../../core/checks.js";
+import { checkMaxDepth, checkMaxRequestBytes } from "../../core/limits.js";
+import {
+  type Encoding,
+  SNIFF_BYTES,
+  compressionOf,
+  jsonEncodingOf,
+  startsWithLength,
+  utf16Transcoder,
+} from "../detect.js";
+import { isSpace } from "../json/characters.js";
+import { decompress } from "./decompress.js";
+import { type Chunks, Input } from "./input.js";
+import { readJson } from "./json.js";
+import { readLengthPrefixed, readSingle } from "./protobuf.js";
+import type { StreamedRequest } from "./request.js";
+
+/** A file that was compressed twice over is read; one that unpacks without end is not. */
+const MAX_LAYERS = 3;
+
+export interface ReadOptions {
+  /** The largest request, after decompression: 64 MiB by default, and at most 512 MiB. */
+  maxRequestBytes?: number | undefined;
+  /** How deep the brackets of JSON may nest: 128 by default, and at most 1,024. */
+  maxDepth?: number | undefined;
+}
+
+async function* checked(source: Chunks): AsyncGenerator<Uint8Array> {
+  for await (const chunk of source)
+    yield ArrayBuffer.isView(chunk) ? chunk : refuse("source", "made of Uint8Array chunks", chunk);
+}
+
+function chunksOf(source: unknown): Chunks {
+  if (ArrayBuffer.isView(source)) return [new Uint8Array(source.buffer, source.byteOffset, source.byteLength)];
+  const isIterable =
+    typeof source === "object" && source !== null && (Symbol.asyncIterator in source || Symbol.iterator in source);
+  return isIterable
+    ? checked(source as Chunks)
+    : refuse("source", "a stream, an iterable of Uint8Array, or one Uint8Array", source);
+}
+
+async function* toUtf8(input: Input, encoding: Encoding): AsyncGenerator<Uint8Array> {
+  const transcode = utf16Transcoder(encoding);
+  for await (const chunk of input.rest()) yield transcode(chunk);
+  transcode();
+}
+
+/** Waits for enough to tell the format, but no longer, since a pipe may be slow. */
+async function sniff(input: Input, limit: number): Promise<Encoding | "blank" | undefined> {
+  await input.need(6);
+  if (!input.bytes.subarray(0, 2).some(isSpace)) return jsonEncodingOf(input.bytes);
+  const isBlank = (): boolean => input.bytes.every((byte) => isSpace(byte) || byte === 0);
+  let wanted = SNIFF_BYTES;
+  while ((await input.need(wanted)) && wanted <= limit && isBlank()) wanted = 2 * input.bytes.length;
+  // A newline alone is also the first byte of a protobuf request.
+  const isText = input.bytes.every(isSpace) && (input.bytes.length > 1 || input.bytes[0] !== 0x0a);
+  return isText ? "blank" : jsonEncodingOf(input.bytes);
+}
+
+/**
+ * Reads the OTLP requests of a file or stream, one at a time. Format, framing, compression and
+ * encoding are recognised from the content. Memory follows the largest request, not the input.
+ * At a fault it throws, after it has yielded every whole request before it.
+ */
+export async function* readOtlp(
+  source: AsyncIterable<Uint8Array> | Iterable<Uint8Array> | Uint8Array,
+  options: ReadOptions = {},
+): AsyncGenerator<StreamedRequest, void, undefined> {
+  const given = checkKeys("options", options, ["maxRequestBytes", "maxDepth"]);
+  const limits = {
+    maxRequestBytes: checkMaxRequestBytes(given.maxRequestBytes),
+    maxDepth: checkMaxDepth(given.maxDepth),
+  };
+  let input = new Input(chunksOf(source));
+  const layers = [input];
+  try {
+    while (layers.length <= MAX_LAYERS) {
+      await input.need(4);
+      const compression = compressionOf(input.bytes);
+      if (compression === undefined) break;
+      layers.push((input = await decompress(input, compression)));
+    }
+    const encoding = await sniff(input, limits.maxRequestBytes);
+    if (encoding === "utf-16le" || encoding === "utf-16be") layers.push((input = new Input(toUtf8(input, encoding))));
+
+    if (encoding !== undefined) yield* readJson(input, limits);
+    else if (input.bytes.length === 0 || startsWithLength(input.bytes))
+      yield* readLengthPrefixed(input, limits.maxRequestBytes);
+    else yield* readSingle(input, limits.maxRequestBytes);
+  } finally {
+    for (const layer of layers.reverse()) await layer.close();
+  }
+}

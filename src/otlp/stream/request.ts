@@ -1,0 +1,46 @@
+import type { Format } from "../../core/backend.js";
+import { InputError } from "../../core/errors.js";
+import { NEWLINE } from "../json/characters.js";
+
+/**
+ * How requests follow each other. Protobuf: `"single"` for one request alone, or `"length-prefixed"`.
+ * JSON: `"sequence"` for one document or several, on lines or not; `"array"`; or `"length-prefixed"`.
+ */
+export type Framing = "single" | "length-prefixed" | "sequence" | "array";
+
+/** Where a request starts. */
+export interface Position {
+  /** From 1. */
+  number: number;
+  /** In bytes, after the whole input is decompressed and made UTF-8. */
+  offset: number;
+  /** From 1, in JSON text. */
+  line?: number;
+}
+
+export interface StreamedRequest extends Position {
+  /** Ready for `sampleOtlp`, which validates it. Later requests do not overwrite it. */
+  bytes: Uint8Array;
+  format: Format;
+  framing: Framing;
+}
+
+export function countLines(bytes: Uint8Array): number {
+  const text = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
+  let lines = 0;
+  for (let at = text.indexOf(NEWLINE); at >= 0; at = text.indexOf(NEWLINE, at + 1)) lines++;
+  return lines;
+}
+
+/** Restates an error within a request as one within the whole input. Other errors pass unchanged. */
+export function locate(error: unknown, { number, offset, line, bytes }: Position & { bytes?: Uint8Array }): unknown {
+  if (!(error instanceof InputError)) return error;
+  const within = error.code === "ERR_TOO_LARGE" || bytes === undefined ? 0 : error.offset;
+  const onLine = line === undefined ? "" : `, line ${line + (bytes ? countLines(bytes.subarray(0, within)) : 0)}`;
+  return new InputError(
+    error.code,
+    `Request ${number}${onLine}, offset ${offset + within}: ${error.message}`,
+    offset + within,
+    { cause: error },
+  );
+}

@@ -1,0 +1,108 @@
+// Zstandard (RFC 8878). fzstd decodes the blocks. The frames are walked here, to hand it one block
+// at a time, which bounds its output, and to verify the checksums that it skips.
+
+import { Decompress } from "fzstd";
+import xxhash, { type XXHashAPI } from "xxhash-wasm";
+import { InputError, messageOf } from "../../core/errors.js";
+import type { Input } from "./input.js";
+
+const MAGIC = 0xfd2fb528;
+const SKIPPABLE_MAGIC = 0x184d2a50;
+/** The most that the reference decoder accepts by default. */
+const MAX_WINDOW = 2 ** 27;
+const MAX_BLOCK = 2 ** 17;
+const RLE_BLOCK = 1;
+
+let hasher: Promise<XXHashAPI> | undefined;
+
+function malformed(reason: string, offset: number, options?: ErrorOptions): InputError {
+  return new InputError("ERR_MALFORMED", `Malformed zstd at compressed byte ${offset}: ${reason}.`, offset, options);
+}
+
+async function need(input: Input, length: number): Promise<Buffer> {
+  if (await input.need(length)) return input.bytes;
+  input.check();
+  const offset = input.offset + input.bytes.length;
+  throw new InputError("ERR_TRUNCATED", `Truncated zstd: the compressed data ends at byte ${offset}.`, offset);
+}
+
+interface FrameHeader {
+  length: number;
+  contentSize: number | undefined;
+  hasChecksum: boolean;
+}
+
+async function readFrameHeader(input: Input, maxContent: number): Promise<FrameHeader> {
+  const descriptor = (await need(input, 5))[4];
+  const isSingleSegment = (descriptor & 0x20) !== 0;
+  const sizeBytes = [Number(isSingleSegment), 2, 4, 8][descriptor >> 6];
+  if ((descriptor & 3) !== 0) throw malformed("the frame needs a dictionary", input.offset);
+  const sizeAt = isSingleSegment ? 5 : 6;
+  const bytes = await need(input, sizeAt + sizeBytes);
+  const size =
+    bytes.subarray(sizeAt, sizeAt + sizeBytes).reduceRight((sum, byte) => sum * 256 + byte, 0) +
+    (sizeBytes === 2 ? 256 : 0);
+  const window = isSingleSegment ? size : 2 ** (10 + (bytes[5] >> 3)) * (1 + (bytes[5] & 7) / 8);
+  if (size > maxContent || window > MAX_WINDOW) {
+    const [what, bytesAsked, limit] =
+      size > maxContent ? ["content", size, maxContent] : ["window", window, MAX_WINDOW];
+    throw new InputError(
+      "ERR_TOO_LARGE",
+      `A zstd frame's ${what} has ${bytesAsked} bytes, above the limit of ${limit}.`,
+      input.offset,
+    );
+  }
+  return {
+    length: sizeAt + sizeBytes,
+    contentSize: sizeBytes > 0 ? size : undefined,
+    hasChecksum: (descriptor & 4) !== 0,
+  };
+}
+
+async function* readFrame(input: Input, maxContent: number): AsyncGenerator<Uint8Array> {
+  const start = input.offset;
+  const header = await readFrameHeader(input, maxContent);
+  const hash = header.hasChecksum ? (await (hasher ??= xxhash())).create64() : undefined;
+  const output: Uint8Array[] = [];
+  const decoder = new Decompress((block) => output.push(block));
+  let size = 0;
+  // The header goes in with the first block.
+  for (let before = header.length, isLast = false; !isLast; before = 0) {
+    const block = (await need(input, before + 3)).readUIntLE(before, 3);
+    if (block >> 3 > MAX_BLOCK) throw malformed("a block is too large", input.offset + before);
+    isLast = (block & 1) !== 0;
+    const length = before + 3 + (((block >> 1) & 3) === RLE_BLOCK ? 1 : block >> 3);
+    await need(input, length);
+    try {
+      decoder.push(new Uint8Array(input.take(length)), isLast);
+    } catch (cause) {
+      throw malformed(messageOf(cause), input.offset - length, { cause });
+    }
+    for (const piece of output.splice(0)) {
+      hash?.update(piece);
+      size += piece.length;
+      yield piece;
+    }
+  }
+  if (size !== (header.contentSize ?? size)) throw malformed("the frame does not have the size that it states", start);
+  if (hash === undefined) return;
+  await need(input, 4);
+  if (input.take(4).readUInt32LE() !== Number(BigInt.asUintN(32, hash.digest())))
+    throw malformed("the frame's checksum is wrong", start);
+}
+
+/** `maxContent` refuses at once a frame that states a larger size. */
+export async function* unzstd(input: Input, maxContent = Infinity): AsyncGenerator<Uint8Array> {
+  while (await input.need(1)) {
+    const magic = (await need(input, 4)).readUInt32LE();
+    if (magic === MAGIC) {
+      yield* readFrame(input, maxContent);
+    } else if ((magic & ~0xf) === SKIPPABLE_MAGIC) {
+      let left = 8 + (await need(input, 8)).readUInt32LE(4);
+      while (left > 0) left -= input.take(Math.min(left, (await need(input, 1)).length)).length;
+    } else {
+      throw malformed("no frame starts here", input.offset);
+    }
+  }
+  input.check();
+}

@@ -4,12 +4,15 @@ import { cpus } from "node:os";
 import { columnRows } from "./rows/columns.js";
 import { jsonRows } from "./rows/json.js";
 import { protobufRows } from "./rows/protobuf.js";
+import { memoryRows, startRows } from "./rows/resources.js";
 import { type Row, figure, meets, resultOf } from "./support/race.js";
 
 const GROUPS: Record<string, () => Iterable<Row> | AsyncIterable<Row>> = {
   protobuf: protobufRows,
   json: jsonRows,
   columns: columnRows,
+  start: startRows,
+  memory: memoryRows,
 };
 
 function cellsOf(row: Row): string[] {

@@ -79,3 +79,20 @@ export function toJson(bytes: Uint8Array): string {
     /^(trace|span|parentSpan)Id$/.test(key) ? hex(Buffer.from(value as string, "base64")) : value,
   );
 }
+
+/** Writes the fields of every message in descending order, as the Collector does. Repeated ones keep theirs. */
+export function reverseRequest(bytes: Uint8Array, type: protobuf.Type = RequestType): Uint8Array {
+  const reader = protobuf.Reader.create(bytes);
+  const fields: { number: number; encoded: Uint8Array }[] = [];
+  while (reader.pos < reader.len) {
+    const start = reader.pos;
+    const tag = reader.uint32();
+    const inner = type.fieldsById[tag >>> 3].resolve().resolvedType;
+    const encoded =
+      inner instanceof protobuf.Type
+        ? protobuf.Writer.create().uint32(tag).bytes(reverseRequest(reader.bytes(), inner)).finish()
+        : bytes.subarray(start, reader.skipType(tag & 7).pos);
+    fields.push({ number: tag >>> 3, encoded });
+  }
+  return Buffer.concat(fields.sort((a, b) => b.number - a.number).map(({ encoded }) => encoded));
+}

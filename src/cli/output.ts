@@ -107,7 +107,9 @@ export class Output {
       this.#head.cork();
       for (const piece of pieces) this.#head.write(piece);
       this.#head.uncork();
-      if (!this.#head.writableNeedDrain) done();
+      // Waiting for standard output shows a closed pipe now, and not after the next request has come.
+      if (this.#head === process.stdout) this.#head.write("", (error) => (error ? undefined : done()));
+      else if (!this.#head.writableNeedDrain) done();
     });
   }
 
@@ -116,9 +118,7 @@ export class Output {
     const { stream } = this.#destination;
     try {
       if (this.#error !== undefined) throw this.#error as Error;
-      if (stream === process.stdout) {
-        await new Promise<void>((done, fail) => stream.write("", (error) => (error ? fail(error) : done())));
-      } else {
+      if (stream !== process.stdout) {
         this.#head.end();
         await finished(stream);
       }
@@ -131,8 +131,8 @@ export class Output {
 
   /** After a failure: a file stays as it was, and a stream gets `last` and ends. */
   async abandon(last: readonly Uint8Array[] = []): Promise<void> {
-    if (this.#destination.discard) return this.#destination.discard();
     // The failure that brought us here is the one to report, so a second one is dropped.
-    await Promise.allSettled([this.write(last).then(() => this.finish())]);
+    if (this.#destination.discard) this.#destination.discard();
+    else await Promise.allSettled([this.write(last).then(() => this.finish())]);
   }
 }

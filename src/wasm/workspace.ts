@@ -14,7 +14,7 @@ import { copyInto, copyOut } from "./copy.js";
  * The output's greatest size, as a multiple of the input's. The worst span has 20 bytes, an id alone,
  * and gains 22 of tracestate. Pages that are never written cost nothing.
  */
-const MAX_GROWTH = 2.5;
+export const MAX_GROWTH = 2.5;
 
 export class WasmWorkspace implements Workspace {
   readonly #context: Context;

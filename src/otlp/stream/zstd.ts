@@ -66,13 +66,15 @@ async function* readFrame(input: Input, maxContent: number): AsyncGenerator<Uint
   const output: Uint8Array[] = [];
   const decoder = new Decompress((block) => output.push(block));
   let size = 0;
-  // The header goes in with the first block.
+  let checksum = 0;
+  // The header goes in with the first block, and the checksum with the last.
   for (let before = header.length, isLast = false; !isLast; before = 0) {
     const block = (await need(input, before + 3)).readUIntLE(before, 3);
     if (block >> 3 > MAX_BLOCK) throw malformed("a block is too large", input.offset + before);
     isLast = (block & 1) !== 0;
-    const length = before + 3 + (((block >> 1) & 3) === RLE_BLOCK ? 1 : block >> 3);
+    const length = before + 3 + (((block >> 1) & 3) === RLE_BLOCK ? 1 : block >> 3) + (isLast && hash ? 4 : 0);
     await need(input, length);
+    if (isLast && hash) checksum = input.bytes.readUInt32LE(length - 4);
     try {
       decoder.push(new Uint8Array(input.take(length)), isLast);
     } catch (cause) {
@@ -85,9 +87,7 @@ async function* readFrame(input: Input, maxContent: number): AsyncGenerator<Uint
     }
   }
   if (size !== (header.contentSize ?? size)) throw malformed("the frame does not have the size that it states", start);
-  if (hash === undefined) return;
-  await need(input, 4);
-  if (input.take(4).readUInt32LE() !== Number(BigInt.asUintN(32, hash.digest())))
+  if (hash && checksum !== Number(BigInt.asUintN(32, hash.digest())))
     throw malformed("the frame's checksum is wrong", start);
 }
 

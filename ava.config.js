@@ -1,0 +1,7 @@
+export default {
+  files: ["test/**/*.test.js", "!test/shared/**"],
+  // Some tests start processes, and signals do not reach worker threads.
+  workerThreads: false,
+  concurrency: 2,
+  timeout: "1m",
+};

@@ -1,0 +1,217 @@
+import test from "ava";
+import { spawnSync } from "node:child_process";
+import { once } from "node:events";
+import { chmodSync, existsSync, lstatSync, readFileSync, readdirSync, statSync, symlinkSync } from "node:fs";
+import { join } from "node:path";
+import { text } from "node:stream/consumers";
+import { setTimeout } from "node:timers/promises";
+import { gunzipSync, gzipSync } from "node:zlib";
+import { COMMAND, folderWith, run, start } from "../support/command.js";
+import { joinFrames, zstd } from "../support/containers.js";
+import { FORMS, id } from "../support/forms.js";
+
+const HALF = ["sample", "--probability", "0.5"];
+const [input, expected] = [[{ id: id("1") }, { id: id("f") }], [{ id: id("f"), tracestate: "ot=th:8" }]];
+const protobuf = { input: FORMS.protobuf.write(input), expected: FORMS.protobuf.write(expected) };
+const [json, sampledJson] = [input, expected].map((spans) => {
+  const request = FORMS.JSON.write(spans.map((span) => ({ ...span, tracestate: span.tracestate ?? "" })));
+  return request.toString();
+});
+const frames = (count, request = protobuf.input) => joinFrames(Array(count).fill(request));
+const same = (t, actual, wanted) =>
+  t.is(Buffer.from(actual).toString("latin1"), Buffer.from(wanted).toString("latin1"));
+
+test("the output has the format and framing of the input, uncompressed and in UTF-8", (t) => {
+  for (const [file, wanted] of [
+    [protobuf.input, protobuf.expected],
+    [gzipSync(frames(2)), frames(2, protobuf.expected)],
+    [frames(2, zstd(protobuf.input)), frames(2, protobuf.expected)],
+    [Buffer.from(`\ufeff${json}\r\n\r\n${json.replace("[", "[\r")}`, "utf16le"), `${sampledJson}\n${sampledJson}\n`],
+    [frames(2, zstd(json)), `${sampledJson}\n${sampledJson}\n`],
+    [`[${json},${json}]`, `[\n${sampledJson},\n${sampledJson}\n]\n`],
+    ["[ ]", "[]\n"],
+    ["", ""],
+  ]) {
+    const { status, stdout } = run(HALF, { input: file });
+    t.is(status, 0);
+    same(t, stdout, wanted);
+  }
+});
+
+test("the summary goes to standard error, with the oddities", (t) => {
+  const { stderr } = run([...HALF, "--backend", "js"], { input: FORMS.protobuf.write([...input, { id: "" }]) });
+  t.regex(
+    stderr,
+    /^Kept 2 of 3 spans \(66.67%\) in 1 request, on the js backend.\n {2}1 span with no usable randomness/,
+  );
+});
+
+test("the policy flags reach the engine", (t) => {
+  const request = FORMS.protobuf.write([{ id: id("ff"), tracestate: "ot=th:8" }, { id: id("ff") }, { id: "" }]);
+  const states = (...flags) =>
+    FORMS.protobuf.read(run(["sample", ...flags], { input: request }).stdout).map((span) => span.tracestate);
+  t.deepEqual(states("-p", ".25", "--mode", "proportional", "--scheme", "power-of-two"), ["ot=th:e", "ot=p:2;r:8", ""]);
+  t.deepEqual(states("-p", "1e-1", "--precision", "2", "--on-invalid", "drop"), ["ot=th:e6", "ot=th:e6"]);
+});
+
+test("several files and standard input go to one output, whatever their names", (t) => {
+  const cwd = folderWith(t, { "a.json": frames(1), "b.gz": protobuf.input, "c.binpb": json });
+  same(t, run([...HALF, "a.json", "-", "b.gz"], { cwd, input: frames(2) }).stdout, frames(4, protobuf.expected));
+  const mixed = run([...HALF, "a.json", "c.binpb"], { cwd });
+  t.is(mixed.status, 1);
+  t.regex(mixed.stderr, /c\.binpb: .*This request is JSON, but those before it are protobuf/);
+});
+
+test("--help and --version succeed", (t) => {
+  const { version } = JSON.parse(readFileSync("package.json", "utf8"));
+  same(t, run(["--version"]).stdout, `${version}\n`);
+  for (const args of [["--help"], ["sample", "--help"]]) {
+    const { status, stdout } = run(args);
+    t.is(status, 0);
+    t.regex(stdout.toString(), /Usage: spansieve[^]*Exit status/);
+  }
+});
+
+test("a bad call names the flag and ends with status 2", (t) => {
+  for (const [args, message] of [
+    [[], /Usage: spansieve/],
+    [["smaple"], /unknown command 'smaple'/],
+    [["sample"], /--probability must be a number from 0 to 1, but was not given/],
+    [["sample", "-p", "10"], /--probability must be .* For 10%, give 0.1/],
+    [["sample", "-p", ""], /but is ""/],
+    [["sample", "-p", "0,1"], /but is "0,1"/],
+    [[...HALF, "--mode", "fast"], /--mode must be one of "equalizing", "proportional"/],
+    [[...HALF, "--max-request-bytes", "lots"], /--max-request-bytes must be/],
+    [[...HALF, "--rate\x1b[2J"], /unknown option '--rate\\u001b\[2J'/],
+    [[...HALF, "-", "-"], /only once/],
+  ]) {
+    const { status, stdout, stderr } = run(args);
+    t.deepEqual([status, stdout.length], [2, 0]);
+    t.regex(stderr, message);
+  }
+});
+
+test("bad input is named by file, request, line and offset, and what came before is delivered", (t) => {
+  const line = `${sampledJson}\n`;
+  for (const [content, delivered, message, ...flags] of [
+    [
+      frames(3).subarray(0, -1),
+      frames(2, protobuf.expected),
+      `Request 3, offset ${frames(2).length}: Truncated request`,
+    ],
+    [
+      joinFrames([protobuf.input, Buffer.of(0x0a, 0, 0x0f)]),
+      frames(1, protobuf.expected),
+      `Request 2, offset ${frames(1).length + 6}: Malformed OTLP protobuf`,
+    ],
+    [`${json}\n${json.slice(0, 40)}`, line, `Request 2, line 2, offset ${json.length + 41}: Truncated OTLP/JSON`],
+    [
+      `${json}\n${json.slice(0, 25)}\n${json}\n`,
+      line,
+      `Request 2, line 2, offset ${json.length + 26}: Truncated OTLP/JSON`,
+    ],
+    [`${json}\n{\n"resourceSpans":\n[,]}`, line, `Request 2, line 4, offset ${json.length + 21}: Malformed OTLP/JSON`],
+    [`[${json},${json.slice(0, 40)}`, `[\n${sampledJson}\n]\n`, "Request 2, line 1"],
+    [gzipSync(`${json}\n`).subarray(0, -4), line, "Truncated gzip"],
+    [
+      `${json}\n{"resourceLogs":[]}\n`,
+      line,
+      `Request 2, line 2, offset ${json.length + 1}: The request holds no OTLP traces: it is OTLP logs.`,
+    ],
+    [frames(1), "", "above the limit of 100 bytes. --max-request-bytes sets it.", "--max-request-bytes", "100"],
+    [json, "", "deeper than the limit of 5. --max-depth sets it.", "--max-depth", "5"],
+  ]) {
+    const { status, stdout, stderr } = run([...HALF, ...flags, "in\x1b"], {
+      cwd: folderWith(t, { "in\x1b": content }),
+    });
+    t.is(status, 1);
+    same(t, stdout, delivered);
+    t.true(stderr.startsWith("spansieve: in\\u001b: ") && stderr.includes(message), stderr);
+  }
+});
+
+test("a file that cannot be read fails before anything is written", (t) => {
+  const cwd = folderWith(t, { good: frames(1) });
+  t.like(run([...HALF, "good", "absent"], { cwd }), {
+    status: 1,
+    stdout: { length: 0 },
+    stderr: "spansieve: absent: no such file or directory.\n",
+  });
+  t.like(run([...HALF, "."], { cwd }), { status: 1, stderr: "spansieve: .: it is a directory.\n" });
+  t.like(run([...HALF, "good", "-o", "no/out"], { cwd }), {
+    status: 1,
+    stderr: "spansieve: Cannot write no/out: no such file or directory.\n",
+  });
+});
+
+test("-o writes a file, with gzip if its name says so, and may replace its own input", (t) => {
+  const cwd = folderWith(t, { in: frames(2) });
+  const read = (name) => readFileSync(join(cwd, name));
+  t.like(run([...HALF, "in", "-o", "out.gz"], { cwd }), { status: 0, stdout: { length: 0 } });
+  same(t, gunzipSync(read("out.gz")), frames(2, protobuf.expected));
+
+  chmodSync(join(cwd, "in"), 0o640);
+  symlinkSync("in", join(cwd, "link"));
+  t.is(run([...HALF, "in", "-o", "link"], { cwd }).status, 0);
+  same(t, read("in"), frames(2, protobuf.expected));
+  t.is(statSync(join(cwd, "in")).mode & 0o777, 0o640);
+  t.true(lstatSync(join(cwd, "link")).isSymbolicLink());
+  t.deepEqual(readdirSync(cwd).sort(), ["in", "link", "out.gz"]);
+});
+
+function assertUntouched(t, cwd) {
+  t.deepEqual(readdirSync(cwd), ["out"]);
+  same(t, readFileSync(join(cwd, "out")), "good");
+}
+
+test("-o leaves a good file alone after bad input", (t) => {
+  const cwd = folderWith(t, { out: "good" });
+  for (const name of ["out", "new.gz"])
+    t.is(run([...HALF, "-o", name], { cwd, input: frames(500).subarray(0, -1) }).status, 1);
+  assertUntouched(t, cwd);
+});
+
+test("-o leaves a good file alone after a signal", async (t) => {
+  const cwd = folderWith(t, { out: "good" });
+  const child = start(t, [...HALF, "-o", "out"], { cwd });
+  child.stdin.write(frames(1));
+  const isWriting = () => readdirSync(cwd).some((name) => name !== "out" && statSync(join(cwd, name)).size > 0);
+  while (!isWriting()) await setTimeout(10);
+  child.kill("SIGINT");
+  t.deepEqual(await once(child, "exit"), [null, "SIGINT"]);
+  assertUntouched(t, cwd);
+});
+
+(existsSync("/dev/full") ? test : test.skip)("a full disk is reported", (t) => {
+  t.like(run([...HALF, "-o", "/dev/full"], { input: frames(1) }), {
+    status: 1,
+    stderr: "spansieve: Cannot write /dev/full: no space left on device.\n",
+  });
+});
+
+test("a request is written before the next is read, and a closed pipe ends quietly", async (t) => {
+  const child = start(t, HALF);
+  const stderr = text(child.stderr);
+  child.stdin.write(frames(1));
+  await once(child.stdout, "data");
+  child.stdout.destroy();
+  await once(child.stdout, "close");
+  // Standard input stays open, so the command has to leave of its own accord.
+  child.stdin.write(frames(2));
+  t.deepEqual(await once(child, "exit"), [0, null]);
+  t.is(await stderr, "");
+});
+
+const hasScript = process.platform === "linux" && spawnSync("script", ["--version"]).status === 0;
+
+(hasScript ? test : test.skip)("a long run shows progress on a terminal, and clears it", (t) => {
+  const cwd = folderWith(t, { in: frames(3) });
+  const slow = `(cat in; sleep 3) | "${process.execPath}" "${COMMAND}" sample -p 0.5 -o out`;
+  const { stdout } = spawnSync("script", ["-qc", slow, "/dev/null"], {
+    cwd,
+    encoding: "utf8",
+    env: { ...process.env, TERM: "xterm" },
+  });
+  t.regex(stdout, /0 MB read, 6 spans, \d+ a second/);
+  t.true(stdout.includes("\r\x1b[KKept 3 of 6 spans"));
+});

@@ -1,0 +1,103 @@
+// `npm run fuzz -- [--seconds N] [--seed N] [--round N]`. A round depends on the seed and its number alone.
+
+import fc from "fast-check";
+import assert from "node:assert/strict";
+import { parseArgs } from "node:util";
+import { createEngine } from "spansieve";
+import { toUtf8Json } from "../../build/src/otlp/detect.js";
+import { anyRequest, anyTracestate, form, jsonWriter, policy } from "../support/arbitraries.js";
+import { BACKENDS, FORMS, id } from "../support/forms.js";
+import { mutate, seededBelow } from "../support/mutate.js";
+import { outcomeOf } from "../support/sample.js";
+import { bytes, join, message, requestOf } from "../support/wire.js";
+import { sampleGuarded } from "./guarded.js";
+
+const MUTANTS_A_ROUND = 150;
+const FILLERS = [0x00, 0xff, ...Buffer.from('"]}\\ 0aJ')];
+
+function isValidJson(text) {
+  try {
+    return JSON.parse(text) !== undefined;
+  } catch {
+    return false;
+  }
+}
+
+/** Returns the error's code, or "sampled". */
+function check(options, engines, request, filler) {
+  const [wasm, js] = engines.map((engine) => outcomeOf(engine, request));
+  assert.deepEqual(wasm, js);
+  // These are decided outside the kernels.
+  if (wasm.code === "ERR_NOT_TRACES" || wasm.message?.includes("UTF-16")) return wasm.code;
+
+  const json = toUtf8Json(request);
+  assert.equal(sampleGuarded(options, json ?? request, json !== undefined, filler), wasm.output ?? wasm.offset);
+  if (json && isValidJson(Buffer.from(json).toString())) {
+    if (wasm.code) assert.doesNotMatch(wasm.message, /not allowed here|Truncated/, "Valid JSON was refused.");
+    else assert(isValidJson(Buffer.from(wasm.output, "latin1").toString()), "Valid JSON gave invalid JSON.");
+  }
+  if (wasm.stats?.kept > 0) {
+    const again = outcomeOf(engines[0], Buffer.from(wasm.output, "latin1"));
+    if (again.code !== "ERR_NOT_TRACES")
+      assert.equal(again.stats?.received, wasm.stats.kept, "The output does not hold the kept spans.");
+  }
+  return wasm.code ?? "sampled";
+}
+
+/** For each parser, a function that gives the next mutant. */
+function targetsOf([request, formName, writeJson, tracestate = ""], below) {
+  // Small requests put more of the changes where the parsers look.
+  const small = request
+    .slice(0, 2)
+    .map(({ attributes, scopes }) => ({
+      attributes,
+      scopes: scopes.map((spans) => spans.slice(0, below(8) === 0 ? 70 : 2)),
+    }));
+  const [fixed, varied] = [FORMS[formName].write(small), writeJson(small)];
+  const withState = (text) =>
+    below(2)
+      ? requestOf(join(message(1, bytes(id("fe"))), message(3, text)))
+      : writeJson([{ id: id("fe"), tracestate: text.toString("latin1") }]);
+  return [() => mutate(fixed, below), () => mutate(varied, below), () => withState(mutate(tracestate, below))];
+}
+
+function runRound(seed, round, tally) {
+  const roundSeed = (Math.imul(seed, 0x9e3779b1) + round) | 0;
+  const [[options, ...material]] = fc.sample(fc.tuple(policy, anyRequest, form, jsonWriter, anyTracestate), {
+    seed: roundSeed,
+    numRuns: 1,
+    unbiased: true,
+  });
+  const engines = BACKENDS.map((backend) => createEngine({ ...options, backend }));
+  const below = seededBelow(roundSeed);
+  const targets = targetsOf(material, below);
+  for (let i = 0; i < MUTANTS_A_ROUND; i++) {
+    const request = targets[i % targets.length]();
+    try {
+      const outcome = check(options, engines, request, FILLERS[below(FILLERS.length)]);
+      tally[outcome] = (tally[outcome] ?? 0) + 1;
+    } catch (error) {
+      console.error(
+        `Found with --seed ${seed} --round ${round}:\n${JSON.stringify(options)}\n${request.toString("base64")}`,
+      );
+      throw error;
+    }
+  }
+}
+
+const { values } = parseArgs({
+  options: {
+    seconds: { type: "string", default: "60" },
+    seed: { type: "string", default: "1" },
+    round: { type: "string" },
+  },
+});
+const [seconds, seed, first] = [values.seconds, values.seed, values.round ?? "0"].map(Number);
+assert([seconds, seed, first].every(Number.isInteger), "--seconds, --seed and --round take whole numbers.");
+
+const deadline = performance.now() + 1000 * seconds;
+const tally = {};
+let round = first;
+do runRound(seed, round++, tally);
+while (values.round === undefined && performance.now() < deadline);
+console.log(`No finding in ${(round - first) * MUTANTS_A_ROUND} mutants with seed ${seed}:`, tally);

@@ -1,0 +1,57 @@
+// Runs the kernels in a memory laid out to show any stray access:
+//
+//   static data │ guard │ context │ guard │ output, slack │ guard │ scratch, slack │ guard │ input, slack │ end
+//
+// A stray write changes a guard, the static data or the input. A read too far past the input traps.
+// A result that depends on the slack changes with what the slack is filled with.
+
+import assert from "node:assert/strict";
+import { embeddedModule, instantiate } from "../../build/src/wasm/module.js";
+import { MAX_GROWTH } from "../../build/src/wasm/workspace.js";
+
+const PAGES = 128;
+const GUARD = 1024;
+
+const memory = new WebAssembly.Memory({ initial: PAGES, maximum: PAGES, shared: true });
+const kernels = instantiate(embeddedModule(), memory);
+const bytes = Buffer.from(memory.buffer);
+const words = new Uint32Array(memory.buffer);
+const slack = kernels.SLACK.value;
+const staticData = Buffer.from(bytes.subarray(0, kernels.heapBase()));
+const context = Math.ceil((staticData.length + GUARD) / 64) * 64;
+const output = context + kernels.CONTEXT_BYTES.value + GUARD;
+
+/** Returns the output as Latin-1, or the offset of the fault. */
+export function sampleGuarded({ probability, precision, mode, scheme, onInvalid }, request, isJson, filler) {
+  const input = bytes.length - slack - request.length;
+  const scratch = output + Math.ceil(request.length * MAX_GROWTH) + slack + GUARD;
+  const scratchEnd = scratch + request.length + slack;
+  assert(scratchEnd + 2 * GUARD < input, "The request is too large for the fuzzer's memory.");
+  const guards = [context - GUARD, output - GUARD, scratch - GUARD, scratchEnd, input - GUARD].map((at) =>
+    bytes.subarray(at, at + GUARD),
+  );
+  for (const guard of [...guards, bytes.subarray(bytes.length - slack)]) guard.fill(filler);
+  bytes.set(request, input);
+
+  kernels.configure(
+    context,
+    probability,
+    precision,
+    mode === "proportional",
+    scheme === "power-of-two",
+    onInvalid === "drop",
+  );
+  const length = isJson
+    ? kernels.sampleJson(context, input, request.length, output, scratch, 128)
+    : kernels.sampleProtobuf(context, input, request.length, output);
+
+  const intact = Buffer.alloc(GUARD, filler);
+  guards.forEach((guard, i) => assert(guard.equals(intact), `Guard ${i} was overwritten.`));
+  assert(staticData.equals(bytes.subarray(0, staticData.length)), "The static data was overwritten.");
+  assert(
+    bytes.subarray(input).equals(Buffer.concat([request, intact.subarray(0, slack)])),
+    "The input was overwritten.",
+  );
+  const [fault, offset] = words.subarray((context + kernels.OUTCOME.value) / 4);
+  return fault === 0 ? bytes.toString("latin1", output, output + length) : offset;
+}

@@ -47,12 +47,10 @@ function check(options, engines, request, filler) {
 /** For each parser, a function that gives the next mutant. */
 function targetsOf([request, formName, writeJson, tracestate = ""], below) {
   // Small requests put more of the changes where the parsers look.
-  const small = request
-    .slice(0, 2)
-    .map(({ attributes, scopes }) => ({
-      attributes,
-      scopes: scopes.map((spans) => spans.slice(0, below(8) === 0 ? 70 : 2)),
-    }));
+  const small = request.slice(0, 2).map(({ attributes, scopes }) => ({
+    attributes,
+    scopes: scopes.map((spans) => spans.slice(0, below(8) === 0 ? 70 : 2)),
+  }));
   const [fixed, varied] = [FORMS[formName].write(small), writeJson(small)];
   const withState = (text) =>
     below(2)

@@ -9,7 +9,9 @@ const LAYERS = {
   wasm: ["core"],
   otlp: ["core"],
   engine: ["core", "wasm", "otlp"],
-  cli: ["core", "otlp", "engine"],
+  sdk: ["core", "otlp", "engine"],
+  conformance: ["core", "engine", "sdk"],
+  cli: ["core", "otlp", "engine", "conformance"],
 };
 /** The folders behind the main entry, which must load anywhere. */
 const PORTABLE = ["core", "wasm", "engine"];

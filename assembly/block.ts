@@ -4,6 +4,8 @@ import { SLACK, equal } from "./bytes";
 import { ABSENT, ABSENT_BYTE, Columns } from "./decide/columns";
 import { decide } from "./decide/decide";
 import { Policy } from "./decide/policy";
+import { Facts } from "./facts";
+import { Rule, matchRule } from "./rules";
 import { Tally } from "./tally";
 import { MAX_TRACESTATE } from "./tracestate/grammar";
 import { Tracestate, parseTracestate } from "./tracestate/parse";
@@ -25,13 +27,16 @@ export class Extent {
   restEnd: usize;
   /** For a format's own use. */
   marks: u32;
+  /** The address of the rule that it matched, or 0. */
+  rule: usize;
 }
 
 // The storage that follows a Block. Wider columns come first, which keeps each aligned.
 const TRACE_IDS: usize = 256;
 const RANDOMNESS: usize = TRACE_IDS + BLOCK_SPANS * 16;
 const THRESHOLDS: usize = RANDOMNESS + BLOCK_SPANS * 8;
-const KEPT_THRESHOLDS: usize = THRESHOLDS + BLOCK_SPANS * 8;
+const PROBABILITIES: usize = THRESHOLDS + BLOCK_SPANS * 8;
+const KEPT_THRESHOLDS: usize = PROBABILITIES + BLOCK_SPANS * 8;
 const KEPT_COUNTS: usize = KEPT_THRESHOLDS + BLOCK_SPANS * 8;
 const KEPT_FACTORS: usize = KEPT_COUNTS + BLOCK_SPANS * 8;
 const KEPT_INDICES: usize = KEPT_FACTORS + BLOCK_SPANS * 8;
@@ -54,6 +59,8 @@ const PARSED: usize = 192;
 export class Block {
   policy: Policy;
   tally: Tally;
+  /** Null unless `hasFacts`. */
+  facts: Facts;
   /** The number of rows filled. */
   count: u32;
   /** The text that `parsed` was read from. Neighbouring spans often have the same. */
@@ -90,12 +97,22 @@ export class Block {
     return changetype<Extent>(this.at(EXTENTS) + row * EXTENT_BYTES);
   }
 
-  init(policy: Policy, tally: Tally): void {
+
+  @inline
+  get hasFacts(): bool {
+    return changetype<usize>(this.facts) != 0;
+  }
+
+  /** Readies the block for a request. */
+  init(policy: Policy, tally: Tally, facts: Facts): void {
     this.policy = policy;
     this.tally = tally;
+    this.facts = facts;
+    this.parsedLength = 0;
+    tally.clear();
     const columns = this.columns;
     columns.traceIds = this.at(TRACE_IDS);
-    columns.probabilities = 0;
+    columns.probabilities = this.hasFacts ? this.at(PROBABILITIES) : 0;
     columns.decisions = this.at(DECISIONS);
     columns.keptIndices = this.at(KEPT_INDICES);
     columns.keptThresholds = this.at(KEPT_THRESHOLDS);
@@ -103,12 +120,6 @@ export class Block {
     columns.keptPValues = this.at(KEPT_P_VALUES);
     columns.keptCounts = this.at(KEPT_COUNTS);
     columns.keptFactors = this.at(KEPT_FACTORS);
-  }
-
-  /** Call when text given to `setTracestate` has been overwritten. */
-  @inline
-  forgetText(): void {
-    this.parsedLength = 0;
   }
 
   /** Empties the block. The columns of a scheme come into use with the first span that brings it. */
@@ -163,10 +174,25 @@ export class Block {
     }
   }
 
+  /** Call when the facts are those of `row`. */
+  useFacts(row: u32): void {
+    const rule = matchRule(this.facts);
+    this.extent(row).rule = rule;
+    if (rule != 0) changetype<Rule>(rule).seen++;
+    store<f64>(
+      this.at(PROBABILITIES) + row * 8,
+      rule != 0 ? changetype<Rule>(rule).probability : this.policy.probability,
+    );
+  }
+
   /** Returns the number kept. The methods below take a number under it. */
-  @inline
   decide(): u32 {
-    return decide(this.policy, this.columns, this.tally, this.count);
+    const kept = decide(this.policy, this.columns, this.tally, this.count);
+    for (let slot: u32 = 0; this.hasFacts && slot < kept; slot++) {
+      const rule = this.extent(this.keptRow(slot)).rule;
+      if (rule != 0) changetype<Rule>(rule).kept++;
+    }
+    return kept;
   }
 
 

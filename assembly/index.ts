@@ -5,6 +5,7 @@ import { BLOCK_BYTES, Block } from "./block";
 import { Columns } from "./decide/columns";
 import { decide } from "./decide/decide";
 import { Policy, setPolicy } from "./decide/policy";
+import { Facts } from "./facts";
 import { Fault, Lexer } from "./json/lexer";
 import { Patcher } from "./json/patcher";
 import { sampleDocuments } from "./json/request";
@@ -23,7 +24,7 @@ export { drawBytes, drawRandomness } from "./random";
 export const TALLY: usize = 0;
 export const OUTCOME: usize = 64;
 export const COLUMNS: usize = 128;
-const POLICY: usize = 256;
+const POLICY: usize = 192;
 const READER: usize = 320;
 const LEXER: usize = 384;
 const PATCHER: usize = 448;
@@ -42,10 +43,15 @@ export function configure(
   proportional: bool,
   powerOfTwo: bool,
   dropInvalid: bool,
+  share: f64,
 ): void {
-  const policy = changetype<Policy>(context + POLICY);
-  setPolicy(policy, probability, precision, proportional, powerOfTwo, dropInvalid);
-  changetype<Block>(context + BLOCK).init(policy, changetype<Tally>(context + TALLY));
+  setPolicy(changetype<Policy>(context + POLICY), probability, precision, proportional, powerOfTwo, dropInvalid, share);
+}
+
+function openBlock(context: usize, facts: usize): Block {
+  const block = changetype<Block>(context + BLOCK);
+  block.init(changetype<Policy>(context + POLICY), changetype<Tally>(context + TALLY), changetype<Facts>(facts));
+  return block;
 }
 
 /** Decides `count` rows of the context's columns, and returns the number kept. */
@@ -55,13 +61,11 @@ export function score(context: usize, count: u32): u32 {
   return decide(changetype<Policy>(context + POLICY), changetype<Columns>(context + COLUMNS), tally, count);
 }
 
-/** Samples a request and returns the length of the output, which means nothing after a fault. */
-export function sampleProtobuf(context: usize, input: usize, length: usize, output: usize): usize {
-  const block = changetype<Block>(context + BLOCK);
+/** Samples a request and returns the length of the output, which means nothing after a fault. `facts` may be 0. */
+export function sampleProtobuf(context: usize, facts: usize, input: usize, length: usize, output: usize): usize {
+  const block = openBlock(context, facts);
   const reader = changetype<Reader>(context + READER);
   const outcome = changetype<Outcome>(context + OUTCOME);
-  block.tally.clear();
-  block.forgetText();
   outcome.isTraces = 0;
   const end = sampleRequest(block, reader, outcome, output, input, input + length);
   outcome.fault = end == 0 ? reader.fault : 0;
@@ -72,17 +76,16 @@ export function sampleProtobuf(context: usize, input: usize, length: usize, outp
 /** As `sampleProtobuf`. `scratch` is as long as the input, and is touched only where that has escapes. */
 export function sampleJson(
   context: usize,
+  facts: usize,
   input: usize,
   length: usize,
   output: usize,
   scratch: usize,
   maxDepth: i32,
 ): usize {
-  const block = changetype<Block>(context + BLOCK);
+  const block = openBlock(context, facts);
   const lexer = changetype<Lexer>(context + LEXER);
   const outcome = changetype<Outcome>(context + OUTCOME);
-  block.tally.clear();
-  block.forgetText();
   lexer.end = input + length;
   lexer.maxDepth = maxDepth;
   lexer.toScratch = scratch - input;

@@ -1,4 +1,4 @@
-/** What one call counted. The host reads it as u32 in this order (`readStats` in src/wasm/context.ts). */
+/** What one call counted. The host reads it as u32 in this order (`readTally` in src/wasm/context.ts). */
 @unmanaged
 export class Tally {
   received: u32;
@@ -10,6 +10,8 @@ export class Tally {
   malformedMember: u32;
   tracestateOverflow: u32;
   unusableAdjustedCount: u32;
+  /** At byte 40. Summed only under a rate limit; see offered.ts. */
+  offered: f64;
 
 
   @inline

@@ -5,12 +5,16 @@ import { columnRows } from "./rows/columns.js";
 import { jsonRows } from "./rows/json.js";
 import { protobufRows } from "./rows/protobuf.js";
 import { memoryRows, startRows } from "./rows/resources.js";
+import { ruleRows } from "./rows/rules.js";
+import { sdkRows } from "./rows/sdk.js";
 import { type Row, figure, meets, resultOf } from "./support/race.js";
 
 const GROUPS: Record<string, () => Iterable<Row> | AsyncIterable<Row>> = {
   protobuf: protobufRows,
   json: jsonRows,
+  rules: ruleRows,
   columns: columnRows,
+  sdk: sdkRows,
   start: startRows,
   memory: memoryRows,
 };

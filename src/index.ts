@@ -1,5 +1,6 @@
 export { type ErrorCode, InputError, OptionError, SpansieveError } from "./core/errors.js";
 export type { Policy } from "./core/policy.js";
+export type { Rule } from "./core/rule-syntax.js";
 export type { Oddities, Stats } from "./core/stats.js";
 export {
   formatThreshold,

@@ -2,6 +2,7 @@ import test from "ava";
 import { spawnSync } from "node:child_process";
 import { existsSync, readFileSync, readdirSync } from "node:fs";
 import { dirname, join } from "node:path";
+import { folderWith, run } from "./support/command.js";
 
 const PAGES = [
   "README.md",
@@ -40,3 +41,24 @@ for (const page of PAGES) {
     );
   });
 }
+
+test("each test that docs/conformance.md names exists", (t) => {
+  const titles = [...readFileSync("docs/conformance.md", "utf8").matchAll(/“(.*?)”/g)].map(([, title]) => title);
+  const source = readdirSync("test", { recursive: true })
+    .filter((name) => name.endsWith(".test.js"))
+    .map((name) => readFileSync(join("test", name), "utf8"))
+    .join();
+  t.true(titles.length > 15);
+  t.deepEqual(
+    titles.filter((title) => !source.includes(`test("${title}"`)),
+    [],
+  );
+});
+
+test("the policy file in docs/policies.md is accepted", (t) => {
+  const [, policy] = /^```yaml\n(.*?)^```/ms.exec(readFileSync("docs/policies.md", "utf8"));
+  t.regex(
+    run(["sample", "--config", "policy"], { cwd: folderWith(t, { policy }), input: "{}" }).stderr,
+    /health checks: kept 0 of 0/,
+  );
+});

@@ -2,6 +2,7 @@
 
 import { Tally } from "../tally";
 import { ABSENT_BYTE, CHUNK, Columns } from "./columns";
+import { offeredBy } from "./offered";
 import { Policy } from "./policy";
 import { screenRValues, screenRandomness, topBytes } from "./screen";
 import { settle } from "./settle";
@@ -13,6 +14,7 @@ export function decide(policy: Policy, columns: Columns, tally: Tally, count: u3
     extras == 0 && !policy.powerOfTwo
       ? decideTraceIds(policy, columns, tally, count)
       : decideColumns(policy, columns, tally, count);
+  if (policy.isLimited) tally.offered += offeredBy(policy, columns, count);
   tally.received += count;
   tally.kept += kept;
   return kept;

@@ -5,6 +5,9 @@ import { NEVER, probabilityToThreshold, thresholdToProbability } from "../thresh
 @unmanaged
 export class Policy {
   probability: f64;
+  /** What a rate limit lets through of what the policy keeps. */
+  share: f64;
+  /** For a span that was not sampled before and has no probability of its own. */
   threshold: u64;
   adjustedCount: f64;
   /** No span with a lower R is kept, in either scheme, unless it brings a p-value. */
@@ -15,8 +18,10 @@ export class Policy {
   proportional: bool;
   powerOfTwo: bool;
   dropInvalid: bool;
+  isLimited: bool;
 }
 
+/** `share` is NaN without a rate limit. */
 export function setPolicy(
   policy: Policy,
   probability: f64,
@@ -24,9 +29,12 @@ export function setPolicy(
   proportional: bool,
   powerOfTwo: bool,
   dropInvalid: bool,
+  share: f64,
 ): void {
-  const threshold = probabilityToThreshold(probability, precision);
-  const lowestP = chooseP(probability, 0);
+  policy.isLimited = !isNaN(share);
+  policy.share = policy.isLimited ? share : 1;
+  const threshold = probabilityToThreshold(probability * policy.share, precision);
+  const lowestP = chooseP(probability * policy.share, 0);
   policy.probability = probability;
   policy.threshold = threshold;
   policy.adjustedCount = 1 / thresholdToProbability(threshold);

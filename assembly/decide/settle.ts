@@ -46,6 +46,13 @@ export function settle(policy: Policy, columns: Columns, tally: Tally, row: u32,
   return settlePowerOfTwo(policy, columns, tally, row, slot, probability, randomness, hash, incoming, r);
 }
 
+/** The probability that a span should leave with, unless its own is lower. */
+@inline
+function targetOf(policy: Policy, probability: f64, before: f64): f64 {
+  if (policy.proportional) return probability * before * policy.share;
+  return policy.share < 1 ? min(probability, before) * policy.share : probability;
+}
+
 
 @inline
 function letsThrough(policy: Policy, tally: Tally, probability: f64): bool {
@@ -77,11 +84,9 @@ function settleThreshold(
   if (!known && incoming != ABSENT) tally.contradiction++;
   const before = known ? incoming : 0;
   const probabilityBefore = thresholdToProbability(before);
-  const target = policy.proportional ? probability * probabilityBefore : probability;
-  const after = max(
-    before,
-    target == policy.probability ? policy.threshold : probabilityToThreshold(target, policy.precision),
-  );
+  const target = targetOf(policy, probability, probabilityBefore);
+  const isUsual = target == policy.probability * policy.share;
+  const after = max(before, isUsual ? policy.threshold : probabilityToThreshold(target, policy.precision));
   if (randomness < after) return false;
 
   const probabilityAfter = thresholdToProbability(after);
@@ -123,8 +128,7 @@ function settlePowerOfTwo(
 
   const before = incoming <= MAX_R ? incoming : 0;
   if (r > MAX_R) r = min(before + deriveR(randomness), MAX_R);
-  const target = chooseP(probability, hash);
-  const after = policy.proportional ? before + target : max(before, target);
+  const after = max(before, chooseP(targetOf(policy, probability, 1 / twoToThe(before)), hash));
   if (after > r) return false;
 
   const p = incoming <= MAX_R ? after : incoming;

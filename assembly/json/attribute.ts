@@ -7,16 +7,18 @@ import { CLOSE_ARRAY, CLOSE_OBJECT, NULL, OPEN_OBJECT, QUOTE } from "./character
 import { Fault, Lexer } from "./lexer";
 import { Patcher } from "./patcher";
 
+export function isNumberKey(lexer: Lexer): bool {
+  return lexer.is("intValue") || lexer.is("int_value") || lexer.is("doubleValue") || lexer.is("double_value");
+}
+
 /** The start of the last member of the AnyValue at `at` that gives a number, or 0. */
-export function findNumber(lexer: Lexer, at: usize): usize {
+function findNumber(lexer: Lexer, at: usize): usize {
   if (lexer.peek(at) != OPEN_OBJECT) return 0;
   let number: usize = 0;
   at = lexer.enter(at, 0, CLOSE_OBJECT);
   while (lexer.more) {
     const value = lexer.readKey(at);
-    const isNumeric =
-      lexer.is("intValue") || lexer.is("int_value") || lexer.is("doubleValue") || lexer.is("double_value");
-    if (isNumeric && lexer.peek(value) != NULL) number = at;
+    if (isNumberKey(lexer) && lexer.peek(value) != NULL) number = at;
     at = lexer.next(lexer.skipValue(value, 0), CLOSE_OBJECT);
   }
   return number;
@@ -67,7 +69,7 @@ function scaleAttribute(lexer: Lexer, patcher: Patcher, at: usize, factor: f64):
 }
 
 /** Whether the elements of the array at `at` can be read. It leaves no fault behind. */
-export function isReadableList(lexer: Lexer, at: usize): bool {
+function isReadableList(lexer: Lexer, at: usize): bool {
   at = lexer.enter(at, 0, CLOSE_ARRAY);
   while (lexer.more) at = lexer.next(lexer.skipValue(at, 0), CLOSE_ARRAY);
   const isReadable = lexer.fault == Fault.None;

@@ -2,7 +2,7 @@ import { copy, find, writeByte } from "../bytes";
 import { readHex56 } from "../hex";
 import { BACKSLASH, QUOTE } from "./characters";
 
-/** Stands for what is not ASCII, or not a valid escape. No key, id or tracestate may hold either. */
+/** Stands for an escape that is not valid. UTF-8 never has this byte. */
 const OTHER: u32 = 0xff;
 
 function escapedCharacter(letter: u32): u32 {
@@ -14,17 +14,37 @@ function escapedCharacter(letter: u32): u32 {
   return letter == 0x74 ? 0x09 : OTHER; // t
 }
 
+/** The code unit of a \u escape at `at`, or a larger number if there is none. */
+function readUnit(at: usize, end: usize): u32 {
+  return at + 6 <= end && load<u16>(at) == 0x755c ? <u32>(readHex56(at + 2, 4, u64.MAX_VALUE) >> 40) : 0x10000;
+}
+
+function writeUtf8(to: usize, point: u32): usize {
+  if (point < 0x80) return writeByte(to, point);
+  if (point - 0xd800 < 0x800) return writeByte(to, OTHER);
+  let trailing: u32 = point < 0x800 ? 1 : point < 0x10000 ? 2 : 3;
+  to = writeByte(to, (0x780 >> trailing) | (point >> (6 * trailing)));
+  while (trailing-- > 0) to = writeByte(to, 0x80 | ((point >> (6 * trailing)) & 0x3f));
+  return to;
+}
+
 /** Resolves the escapes of the string body [at, end). Writes no more than it reads, and returns the end. */
 export function unescape(to: usize, at: usize, end: usize): usize {
   while (at < end) {
-    let character = <u32>load<u8>(at++);
-    if (character == BACKSLASH) {
-      const letter = <u32>load<u8>(at++);
-      const unit = letter == 0x75 && at + 4 <= end ? readHex56(at, 4, u64.MAX_VALUE) >> 40 : 0x10000;
-      if (unit <= 0xffff) at += 4;
-      character = unit < 0x80 ? <u32>unit : escapedCharacter(letter);
+    if (load<u8>(at) != BACKSLASH) {
+      to = writeByte(to, load<u8>(at++));
+      continue;
     }
-    to = writeByte(to, character);
+    const unit = readUnit(at, end);
+    if (unit > 0xffff) {
+      to = writeByte(to, escapedCharacter(load<u8>(at, 1)));
+      at += 2;
+      continue;
+    }
+    const low = readUnit(at + 6, end) - 0xdc00;
+    const isPair = unit - 0xd800 < 0x400 && low < 0x400;
+    to = writeUtf8(to, isPair ? 0x10000 + ((unit - 0xd800) << 10) + low : unit);
+    at += isPair ? 12 : 6;
   }
   return to;
 }

@@ -4,6 +4,7 @@
 import { BLOCK_SPANS, Block } from "../block";
 import { copy, writeByte } from "../bytes";
 import { CLOSE_ARRAY, CLOSE_OBJECT, COMMA, NULL, OPEN_ARRAY, OPEN_OBJECT } from "./characters";
+import { readResourceFacts } from "./facts";
 import { Fault, Lexer } from "./lexer";
 import { Patcher } from "./patcher";
 import { scanSpan } from "./scan";
@@ -58,6 +59,7 @@ function sampleList(block: Block, lexer: Lexer, patcher: Patcher, at: usize, dep
       if (block.count == BLOCK_SPANS) to = flush(block, lexer, patcher, list, to);
     } else {
       const keptBefore = block.tally.kept;
+      if (block.hasFacts && level == Level.Resource) readResourceFacts(lexer, block.facts, at);
       patcher.to = to == list ? to : writeByte(to, COMMA);
       patcher.from = spaceBefore(at);
       last = sampleObject(block, lexer, patcher, at, depth + 1, level);

@@ -1,7 +1,9 @@
 // Fills one row of a block from a span. Of a repeated key the last counts.
 
 import { Block } from "../block";
+import { Field } from "../facts";
 import { CLOSE_OBJECT, NULL, QUOTE } from "./characters";
+import { readMember } from "./facts";
 import { Fault, Lexer } from "./lexer";
 import { readTraceId } from "./trace-id";
 
@@ -27,6 +29,7 @@ export function scanSpan(block: Block, lexer: Lexer, start: usize, depth: i32): 
   let text: usize = 0;
   let length: usize = 0;
   let marks: u32 = 0;
+  if (block.hasFacts) block.facts.clearSpan();
   let at = lexer.enter(start, depth, CLOSE_OBJECT);
   while (lexer.more) {
     const value = inline.always(lexer.readKey(at));
@@ -46,6 +49,8 @@ export function scanSpan(block: Block, lexer: Lexer, start: usize, depth: i32): 
       // A value of another type is one malformed member, and its first character alone is that too.
       text = first == QUOTE ? lexer.text : value;
       length = first == QUOTE ? lexer.length : <usize>(first != NULL);
+    } else if (block.hasFacts) {
+      at = readMember(lexer, block.facts, value, depth + 1);
     } else {
       at = inline.always(lexer.skipValue(value, depth + 1));
     }
@@ -62,5 +67,11 @@ export function scanSpan(block: Block, lexer: Lexer, start: usize, depth: i32): 
   extent.marks = marks;
   block.setTraceId(row, id);
   if (length > 0) block.setTracestate(row, text, length);
+  if (block.hasFacts) {
+    const facts = block.facts;
+    facts.at(Field.TraceState).setText(text, lexer.peek(stateStart) == QUOTE ? length : 0);
+    facts.setDuration(facts.startTime, facts.endTime);
+    block.useFacts(row);
+  }
   return at;
 }

@@ -20,7 +20,7 @@ export function findAdjustedCount(reader: Reader, at: usize, end: usize): usize 
 }
 
 /** The start of the alternative that counts in the AnyValue [at, end), or 0. */
-function findAlternative(reader: Reader, at: usize, end: usize): usize {
+export function findAlternative(reader: Reader, at: usize, end: usize): usize {
   let alternative: usize = 0;
   while (at < end) {
     const next = reader.readAny(at, end);

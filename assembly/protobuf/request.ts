@@ -4,7 +4,9 @@
 import { Block } from "../block";
 import { copy } from "../bytes";
 import { Outcome } from "../outcome";
-import { HAS_TIME, scanSpans } from "./scan";
+import { readResourceFacts } from "./facts";
+import { HAS_TIME } from "./layouts";
+import { scanSpans, scanSpansAndFacts } from "./scan";
 import { spliceSpans } from "./splice";
 import { LIBRARY_SPANS, RESOURCE_SPANS, SCOPE_SPANS, SPAN } from "./tags";
 import { Fault, Reader, closeMessage, varintSize, writeVarint } from "./wire";
@@ -26,7 +28,7 @@ function sampleScope(block: Block, reader: Reader, outcome: Outcome, start: usiz
     let next = reader.read(at, end);
     if (next == 0) return 0;
     if (reader.tag == SPAN) {
-      next = scanSpans(block, reader, at, end);
+      next = block.hasFacts ? scanSpansAndFacts(block, reader, at, end) : scanSpans(block, reader, at, end);
       if (next == 0) return 0;
       if (block.tally.received == 0) outcome.isTraces = block.extent(0).marks & HAS_TIME;
       const kept = block.decide();
@@ -42,6 +44,7 @@ function sampleScope(block: Block, reader: Reader, outcome: Outcome, start: usiz
 
 function sampleResource(block: Block, reader: Reader, outcome: Outcome, start: usize, at: usize, end: usize): usize {
   const keptBefore = block.tally.kept;
+  if (block.hasFacts) readResourceFacts(reader, block.facts, at, end);
   const length = writeVarint(start, RESOURCE_SPANS);
   const body = length + varintSize(end - at);
   let to = body;

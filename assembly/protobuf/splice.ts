@@ -4,7 +4,7 @@ import { mayHoldAdjustedCount } from "../adjusted-count";
 import { Block, Extent } from "../block";
 import { copy } from "../bytes";
 import { findAdjustedCount, writeScaled } from "./attribute";
-import { REPEATS_TRACE_STATE } from "./scan";
+import { REPEATS_TRACE_STATE } from "./layouts";
 import { ATTRIBUTE, SPAN, TRACE_STATE } from "./tags";
 import { Reader, closeMessage, varintSize, writeVarint } from "./wire";
 

@@ -110,3 +110,15 @@ export function closeMessage(length: usize, body: usize, end: usize): usize {
   if (properBody != body) move(properBody, body, size);
   return writeVarint(length, size) + size;
 }
+
+/** Whether a field with this tag starts here, and its length or value has one byte. */
+@inline
+export function isShort(at: usize, tag: u32): bool {
+  return (load<u16>(at) & 0x80ff) == tag;
+}
+
+
+@inline
+export function skipShort(at: usize, tag: u32): usize {
+  return isShort(at, tag) ? at + 2 + load<u8>(at, 1) : at;
+}

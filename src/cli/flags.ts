@@ -31,7 +31,9 @@ export function addPolicyFlags(command: Command): Command {
     .option("--mode <M>", "for spans sampled before: equalizing (default) or proportional")
     .option("--scheme <S>", "for spans that bring none: threshold (default) or power-of-two")
     .option("--precision <N>", "significant hex digits of a threshold, 1 to 14 (default 4)", toNumber)
-    .option("--on-invalid <A>", "for spans without usable randomness: keep (default) or drop");
+    .option("--on-invalid <A>", "for spans without usable randomness: keep (default) or drop")
+    .option("--max-spans-per-second <N>", "thin further to stay near this rate", toNumber)
+    .option("--config <FILE>", "a policy in YAML or JSON, which may hold rules; flags override it");
 }
 
 export function addInputFlags(command: Command): Command {

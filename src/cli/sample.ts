@@ -3,16 +3,19 @@ import { addStats, emptyStats } from "../core/stats.js";
 import { createEngine } from "../engine/engine.js";
 import type { EngineOptions } from "../engine/options.js";
 import { Framer } from "../otlp/stream/framer.js";
+import { withConfig } from "./config.js";
 import { addInputFlags, addPolicyFlags, withFlags } from "./flags.js";
 import { Inputs, failureAt } from "./inputs.js";
 import { Output } from "./output.js";
 import { describeSampling } from "./summary.js";
 
 interface Flags extends EngineOptions {
+  config?: string;
   output?: string;
 }
 
-async function sample(files: string[], { output: path, ...options }: Flags): Promise<void> {
+async function sample(files: string[], flags: Flags): Promise<void> {
+  const { output: path, ...options } = await withConfig(flags);
   const engine = withFlags(() => createEngine(options));
   const inputs = new Inputs(files);
   const output = new Output(path);

@@ -1,3 +1,4 @@
+import { printable } from "../core/checks.js";
 import type { Oddities, Stats } from "../core/stats.js";
 import { formatCount } from "./progress.js";
 
@@ -24,5 +25,8 @@ export function describeOddities(oddities: Oddities): string[] {
 export function describeSampling(stats: Stats, requests: number, backend: string): string[] {
   const share = stats.received > 0 ? ` (${((100 * stats.kept) / stats.received).toFixed(2)}%)` : "";
   const headline = `Kept ${formatCount(stats.kept)} of ${plural(stats.received, "span")}${share} in ${plural(requests, "request")}, on the ${backend} backend.`;
-  return [headline, ...describeOddities(stats.oddities)];
+  const rules = stats.rules.map(
+    ({ name, seen, kept }) => `  ${printable(name)}: kept ${formatCount(kept)} of ${formatCount(seen)}`,
+  );
+  return [headline, ...rules, ...describeOddities(stats.oddities)];
 }

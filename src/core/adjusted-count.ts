@@ -1,4 +1,5 @@
 export const ADJUSTED_COUNT_KEY = "sampler.adjusted_count";
+export const SAMPLER_NAME_KEY = "sampler.name";
 
 /** An attribute's number, and whether it is typed as an integer. */
 export interface AttributeNumber {

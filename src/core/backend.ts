@@ -11,12 +11,18 @@ export type BackendName = "wasm" | "js";
 export const RANDOM_COLUMNS = ["traceIds", "randomness", "rValues"] as const;
 export type RandomColumn = (typeof RANDOM_COLUMNS)[number];
 
+export interface Tallied {
+  stats: Stats;
+  /** Under a rate limit: how many spans the policy would have kept on average without it. */
+  offered: number;
+}
+
 /** A batch's columns, and the kernels that work on their first `count` rows. */
 export interface Table {
   readonly columns: Columns;
   /** The first row whose probability is not in [0, 1], or -1. */
   findBadProbability(probabilities: Float64Array, count: number): number;
-  score(policy: CheckedPolicy, count: number): Stats;
+  score(policy: CheckedPolicy, count: number): Tallied;
   draw(generator: Generator, name: RandomColumn, column: ArrayBufferView, count: number): void;
   deriveRValues(traceIds: Uint8Array, rValues: Uint8Array, count: number): void;
 }
@@ -30,9 +36,8 @@ export interface Request {
   maxDepth: number;
 }
 
-export interface Sampled {
+export interface Sampled extends Tallied {
   output: Uint8Array;
-  stats: Stats;
   /** True if the request is certainly of traces. Logs and metrics have the same envelope. */
   isTraces: boolean;
 }

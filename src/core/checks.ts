@@ -19,7 +19,7 @@ export function describe(value: unknown): string {
 }
 
 export function refuse(name: string, allowed: string, value: unknown, hint = ""): never {
-  throw new OptionError(name, `${name} must be ${allowed}, but is ${describe(value)}.${hint}`);
+  throw new OptionError(name, `${printable(name)} must be ${allowed}, but is ${describe(value)}.${hint}`);
 }
 
 export function isProbability(value: unknown): value is number {
@@ -55,4 +55,8 @@ export function checkKeys<K extends string>(
   if (unknown === undefined) return value;
   const message = `Unknown option ${describe(prefix + unknown)}. The options are ${keys.join(", ")}.`;
   throw new OptionError(prefix + unknown, message);
+}
+
+export function checkPositive(name: string, value: unknown): number {
+  return typeof value === "number" && value > 0 && value < Infinity ? value : refuse(name, "a number above 0", value);
 }

@@ -40,6 +40,19 @@ export function decide(policy: CheckedPolicy, span: Arrival, oddities: Oddities)
   return policy.dropInvalid || span.probability === 0 ? undefined : departure;
 }
 
+/** The chance that the policy would keep a span, without its rate limit. It does not look at randomness. */
+export function offeredBy(policy: CheckedPolicy, span: Arrival): number {
+  const [th, p = ZERO_COUNT_P] = [valid(span.th), valid(span.p)];
+  const before = th !== undefined ? thresholdToProbability(th) : p !== ZERO_COUNT_P ? 2 ** -p : 1;
+  return policy.proportional ? span.probability : Math.min(span.probability / before, 1);
+}
+
+/** The probability that a span should leave with, unless its own is lower. A rate limit thins all spans alike. */
+function targetOf({ proportional, share = 1 }: CheckedPolicy, { probability }: Arrival, before: number): number {
+  if (proportional) return probability * before * share;
+  return share < 1 ? Math.min(probability, before) * share : probability;
+}
+
 /** A span stays in the scheme that it arrives with. */
 function usesPowerOfTwo(policy: CheckedPolicy, { rv, th, p, r, bareRandomness = false }: Arrival): boolean {
   if (th !== undefined) return false;
@@ -68,8 +81,7 @@ function decideThreshold(
   }
 
   const before = incoming ?? 0n;
-  const probability = policy.proportional ? span.probability * thresholdToProbability(before) : span.probability;
-  const target = probabilityToThreshold(probability, policy.precision);
+  const target = probabilityToThreshold(targetOf(policy, span, thresholdToProbability(before)), policy.precision);
   const after = target > before ? target : before;
   if (randomness < after) return undefined;
   const factor = thresholdToProbability(before) / thresholdToProbability(after);
@@ -100,8 +112,7 @@ function decidePowerOfTwo(
     if (randomness === undefined) return leave(incoming, undefined, undefined);
     r = Math.min(before + deriveR(randomness), MAX_R);
   }
-  const target = chooseP(span.probability, hashTrace(id, randomness ?? -1n));
-  const after = policy.proportional ? before + target : Math.max(before, target);
+  const after = Math.max(before, chooseP(targetOf(policy, span, 2 ** -before), hashTrace(id, randomness ?? -1n)));
   if (after > r) return undefined;
   return leave(incoming === before ? after : incoming, r, 2 ** (after - before));
 }

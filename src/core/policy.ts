@@ -1,9 +1,14 @@
-import { checkChoice, checkProbability } from "./checks.js";
+import { checkChoice, checkPositive, checkProbability } from "./checks.js";
+import { checkSeed } from "./random.js";
+import { type Rule, checkRules } from "./rule-syntax.js";
+import type { RuleSet } from "./rules.js";
 import { DEFAULT_PRECISION, checkPrecision } from "./threshold.js";
 
 const MODES = ["equalizing", "proportional"] as const;
-const SCHEMES = ["threshold", "power-of-two"] as const;
+export const SCHEMES = ["threshold", "power-of-two"] as const;
 const ON_INVALID = ["keep", "drop"] as const;
+
+export type Scheme = (typeof SCHEMES)[number];
 
 /** How to sample. Plain data. */
 export interface Policy {
@@ -15,16 +20,29 @@ export interface Policy {
    */
   mode?: (typeof MODES)[number] | undefined;
   /** For spans that bring no scheme: `"threshold"`, the default, writes `th`; `"power-of-two"` writes `p` and `r`. */
-  scheme?: (typeof SCHEMES)[number] | undefined;
+  scheme?: Scheme | undefined;
   /** Significant hex digits of a threshold, from 1 to 14. The default is 4. */
   precision?: number | undefined;
+  /** The first that matches a span sets its probability. Each span is decided by itself. */
+  rules?: readonly Rule[] | undefined;
+  /** Thins further, by the volume of earlier batches, so that about this many spans a second are kept at most. */
+  maxSpansPerSecond?: number | undefined;
   /** For spans without usable randomness. The default is `"keep"`. */
   onInvalid?: (typeof ON_INVALID)[number] | undefined;
   /** Makes the generator repeatable. Decisions on trace ids do not depend on it. */
   seed?: number | bigint | undefined;
 }
 
-export const POLICY_KEYS = ["probability", "mode", "scheme", "precision", "onInvalid", "seed"] as const;
+export const POLICY_KEYS = [
+  "probability",
+  "mode",
+  "scheme",
+  "precision",
+  "rules",
+  "maxSpansPerSecond",
+  "onInvalid",
+  "seed",
+] as const;
 
 /** A policy that has been validated and has its defaults. */
 export interface CheckedPolicy {
@@ -33,6 +51,11 @@ export interface CheckedPolicy {
   readonly proportional: boolean;
   readonly powerOfTwo: boolean;
   readonly dropInvalid: boolean;
+  readonly ruleSet: RuleSet | undefined;
+  readonly maxSpansPerSecond: number | undefined;
+  readonly seed: bigint | undefined;
+  /** For one batch under a rate limit: what it lets through of what the rest of the policy keeps. */
+  readonly share?: number;
 }
 
 export function checkPolicy(policy: Partial<Record<keyof Policy, unknown>>): CheckedPolicy {
@@ -49,5 +72,9 @@ export function checkPolicy(policy: Partial<Record<keyof Policy, unknown>>): Che
     proportional: checkChoice("mode", mode, MODES) === "proportional",
     powerOfTwo: checkChoice("scheme", scheme, SCHEMES) === "power-of-two",
     dropInvalid: checkChoice("onInvalid", onInvalid, ON_INVALID) === "drop",
+    ruleSet: checkRules(policy.rules),
+    maxSpansPerSecond:
+      policy.maxSpansPerSecond === undefined ? undefined : checkPositive("maxSpansPerSecond", policy.maxSpansPerSecond),
+    seed: checkSeed(policy.seed),
   };
 }

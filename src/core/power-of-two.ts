@@ -23,8 +23,10 @@ export function chooseP(probability: number, hash: number): number {
   return hash < chanceOfLowerP * 2 ** 52 ? p - 1 : p;
 }
 
+const COUNTS = Array.from({ length: 64 }, (_, p) => (p === ZERO_COUNT_P ? 0 : 2 ** p));
+
 export function pToAdjustedCount(p: number): number {
-  return p === ZERO_COUNT_P ? 0 : 2 ** p;
+  return COUNTS[p];
 }
 
 function parseUpTo(most: number, text: string): number | undefined {

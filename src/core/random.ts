@@ -111,13 +111,14 @@ function coefficientsOf(polynomial: bigint): boolean[] {
   return Array.from(polynomial.toString(2), (digit) => digit === "1").reverse();
 }
 
-export function checkSeed(seed: unknown): bigint {
+export function checkSeed(seed: unknown): bigint | undefined {
+  if (seed === undefined) return undefined;
   if (typeof seed === "bigint" && BigInt.asUintN(64, seed) === seed) return seed;
   if (typeof seed === "number" && Number.isSafeInteger(seed) && seed >= 0) return BigInt(seed);
   return refuse("seed", "a whole number from 0 to 2^53 - 1, or a bigint from 0 to 2^64 - 1", seed);
 }
 
-export function checkStream(stream: unknown): number {
+export function checkStream(stream: unknown = 0): number {
   return checkInteger("stream", stream, 0, MAX_STREAM);
 }
 

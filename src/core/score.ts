@@ -1,11 +1,12 @@
 // Decisions over columns.
 
+import type { Tallied } from "./backend.js";
 import { isProbability } from "./checks.js";
 import { ABSENT, ABSENT_BYTE, type Columns } from "./columns.js";
-import { type Arrival, decide } from "./decision.js";
+import { type Arrival, decide, offeredBy } from "./decision.js";
 import type { CheckedPolicy } from "./policy.js";
 import { MAX_R, ZERO_COUNT_P } from "./power-of-two.js";
-import { type Oddities, type Stats, emptyStats } from "./stats.js";
+import { type Oddities, emptyStats } from "./stats.js";
 import { NEVER, probabilityToThreshold, thresholdToAdjustedCount } from "./threshold.js";
 import { TRACE_ID_BYTES } from "./trace-id.js";
 import { MALFORMED, type Reading } from "./tracestate.js";
@@ -64,7 +65,7 @@ function scoreTraceIds(
   oddities: Oddities,
   count: number,
 ): number {
-  const threshold = probabilityToThreshold(policy.probability, policy.precision);
+  const threshold = probabilityToThreshold(policy.probability * (policy.share ?? 1), policy.precision);
   const adjustedCount = thresholdToAdjustedCount(threshold);
   const bar = Number(threshold >> 32n) | 0;
   const { decisions, keptIndices, keptThresholds, keptRValues, keptPValues, keptCounts } = columns;
@@ -97,7 +98,7 @@ function clear({ buffer, byteOffset }: Uint8Array, count: number): void {
   new Float64Array(buffer, byteOffset, Math.ceil(count / 8)).fill(0);
 }
 
-export function score(policy: CheckedPolicy, columns: Columns, count: number): Stats {
+export function score(policy: CheckedPolicy, columns: Columns, count: number): Tallied {
   const stats = emptyStats();
   const { traceIds, randomness, thresholds, rValues, pValues, probabilities } = columns;
   clear(columns.decisions, count);
@@ -108,5 +109,8 @@ export function score(policy: CheckedPolicy, columns: Columns, count: number): S
   }
   stats.received = count;
   stats.dropped = count - stats.kept;
-  return stats;
+  let offered = 0;
+  if (policy.share !== undefined)
+    for (let row = 0; row < count; row++) offered += offeredBy(policy, arrivalAt(policy, columns, row));
+  return { stats, offered };
 }

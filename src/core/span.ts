@@ -1,28 +1,49 @@
-// What happens to one decoded span, whatever its format.
+// What happens to the decoded spans of one request, whatever its format.
 
-import { decide } from "./decision.js";
+import type { Tallied } from "./backend.js";
+import { type Arrival, decide, offeredBy } from "./decision.js";
+import type { Fact, Query } from "./facts.js";
 import type { CheckedPolicy } from "./policy.js";
-import type { Stats } from "./stats.js";
+import { matchRule } from "./rules.js";
+import { type Stats, emptyStats } from "./stats.js";
 import { formatTracestate, parseTracestate } from "./tracestate.js";
 
 export type Verdict = "drop" | "unchanged" | { tracestate: string; factor: number };
 
-/** Decides a span and counts it in `stats`. */
-export function sampleSpan(
-  policy: CheckedPolicy,
-  traceId: Uint8Array | undefined,
-  tracestate: string,
-  stats: Stats,
-): Verdict {
-  const state = parseTracestate(tracestate);
-  if (state.hasMalformedMember) stats.oddities.malformedMember++;
-  const { rv, th, p, r } = state;
-  const departure = decide(policy, { rv, th, p, r, traceId, probability: policy.probability }, stats.oddities);
-  stats.received++;
-  stats[departure ? "kept" : "dropped"]++;
-  if (departure === undefined) return "drop";
-  if (departure.factor === undefined) return "unchanged";
-  const { text, overflowed } = formatTracestate(departure, state);
-  if (overflowed) stats.oddities.tracestateOverflow++;
-  return { tracestate: text, factor: departure.factor };
+export class SpanSampler implements Tallied {
+  readonly stats: Stats;
+  offered = 0;
+  readonly #policy: CheckedPolicy;
+
+  constructor(policy: CheckedPolicy) {
+    this.#policy = policy;
+    this.stats = emptyStats(policy.ruleSet);
+  }
+
+  /** The facts that `sample` must be given, if any. */
+  get query(): Query | undefined {
+    return this.#policy.ruleSet;
+  }
+
+  sample(traceId: Uint8Array | undefined, tracestate: string, facts: readonly Fact[] = []): Verdict {
+    const { stats } = this;
+    const policy = this.#policy;
+    const state = parseTracestate(tracestate);
+    if (state.hasMalformedMember) stats.oddities.malformedMember++;
+    const rule = policy.ruleSet ? matchRule(policy.ruleSet, facts) : -1;
+    const { probability } = policy.ruleSet && rule >= 0 ? policy.ruleSet.rules[rule] : policy;
+    const span: Arrival = { rv: state.rv, th: state.th, p: state.p, r: state.r, traceId, probability };
+    const departure = decide(policy, span, stats.oddities);
+
+    if (policy.share !== undefined) this.offered += offeredBy(policy, span);
+    stats.received++;
+    stats[departure ? "kept" : "dropped"]++;
+    if (rule >= 0) stats.rules[rule].seen++;
+    if (departure === undefined) return "drop";
+    if (rule >= 0) stats.rules[rule].kept++;
+    if (departure.factor === undefined) return "unchanged";
+    const { text, overflowed } = formatTracestate(departure, state);
+    if (overflowed) stats.oddities.tracestateOverflow++;
+    return { tracestate: text, factor: departure.factor };
+  }
 }

@@ -1,3 +1,5 @@
+import type { RuleSet } from "./rules.js";
+
 /** Spans that were odd, by reason. A span may count under several, and none of them fails its batch. */
 export interface Oddities {
   /** No `rv` or `r`, and a trace id that is absent, zero or of the wrong length. */
@@ -16,15 +18,24 @@ export interface Oddities {
   unusableAdjustedCount: number;
 }
 
+export interface RuleStats {
+  name: string;
+  /** The spans for which this was the first rule to match. */
+  seen: number;
+  kept: number;
+}
+
 export interface Stats {
   /** Always `kept + dropped`. */
   received: number;
   kept: number;
   dropped: number;
   oddities: Oddities;
+  /** One for each rule of the policy, in order. */
+  rules: RuleStats[];
 }
 
-export function emptyStats(): Stats {
+export function emptyStats(ruleSet?: RuleSet): Stats {
   return {
     received: 0,
     kept: 0,
@@ -38,6 +49,7 @@ export function emptyStats(): Stats {
       tracestateOverflow: 0,
       unusableAdjustedCount: 0,
     },
+    rules: ruleSet?.rules.map(({ name }) => ({ name, seen: 0, kept: 0 })) ?? [],
   };
 }
 
@@ -48,4 +60,9 @@ export function addStats(total: Stats, part: Stats): void {
   for (const reason of Object.keys(total.oddities) as (keyof Oddities)[]) {
     total.oddities[reason] += part.oddities[reason];
   }
+  part.rules.forEach(({ name, seen, kept }, i) => {
+    const sum = (total.rules[i] ??= { name, seen: 0, kept: 0 });
+    sum.seen += seen;
+    sum.kept += kept;
+  });
 }

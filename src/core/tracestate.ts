@@ -3,7 +3,7 @@
 import { parseP, parseR } from "./power-of-two.js";
 import { formatRandomness, formatThreshold, parseRandomness, parseThreshold } from "./threshold.js";
 
-const MAX_MEMBERS = 32;
+export const MAX_MEMBERS = 32;
 const MAX_OT_LENGTH = 256;
 const MEMBER = /^[a-z0-9][a-z0-9_*/@-]{0,255}=[\x20-\x2b\x2d-\x3c\x3e-\x7e]{1,256}$/;
 const PAIR = /^[a-z][a-z0-9]*:[A-Za-z0-9._-]*$/;
@@ -38,6 +38,10 @@ export interface Tracestate extends Ot {
   hasMalformedMember: boolean;
 }
 
+export function isMember(text: string): boolean {
+  return MEMBER.test(text);
+}
+
 export function valid<T>(reading: Reading<T>): T | undefined {
   return reading === MALFORMED ? undefined : reading;
 }
@@ -46,7 +50,7 @@ export function valid<T>(reading: Reading<T>): T | undefined {
 export function parseOt(value: string | undefined): Ot {
   const ot: Ot = { rv: undefined, th: undefined, p: undefined, r: undefined, otherPairs: [] };
   if (value === undefined) return ot;
-  if (!MEMBER.test(`ot=${value}`)) return { ...ot, th: MALFORMED };
+  if (!isMember(`ot=${value}`)) return { ...ot, th: MALFORMED };
   let broken = false;
   for (const pair of value.split(";")) {
     if (pair.startsWith("th:")) ot.th = parseThreshold(pair.slice(3)) ?? MALFORMED;
@@ -77,7 +81,7 @@ export function parseTracestate(text: string): Tracestate {
   for (const member of text.split(",").map(trimSpace)) {
     const isOt = member.startsWith("ot=");
     if (isOt && ot === undefined) ot = member.slice(3);
-    else if (!isOt && MEMBER.test(member)) otherMembers.push(member);
+    else if (!isOt && isMember(member)) otherMembers.push(member);
     else if (member !== "") hasMalformedMember = true;
   }
   return Object.assign(parseOt(ot), { otherMembers, hasMalformedMember });

@@ -1,12 +1,15 @@
 import { type Backend, type BackendName, RANDOM_COLUMNS, type RandomColumn, type Workspace } from "../core/backend.js";
-import { checkChoice, checkInteger, checkProbability } from "../core/checks.js";
+import { checkChoice, checkInteger, checkKeys, checkProbability } from "../core/checks.js";
 import type { InputColumn } from "../core/columns.js";
+import { OptionError } from "../core/errors.js";
 import { tooLarge } from "../core/faults.js";
+import { POLICY_KEYS, type Policy, checkPolicy } from "../core/policy.js";
 import { type Generator, createGenerator } from "../core/random.js";
 import { type Batch, columnOf, createBatch, openBatch } from "./batch.js";
 import { chooseBackend } from "./choose-backend.js";
 import { type CheckedOptions, type EngineOptions, checkOptions } from "./options.js";
-import { type OtlpRequest, type SampleResult, sampleRequest } from "./request.js";
+import { type OtlpRequest, type SampleResult, openRequest, readTraces } from "./request.js";
+import { Stage } from "./stage.js";
 
 /** Samples by one policy. Every method is synchronous, and an engine works on after any error. */
 export interface Engine {
@@ -14,6 +17,9 @@ export interface Engine {
   readonly backend: BackendName;
   /** Why WebAssembly could not start, if the engine fell back to the JS core. */
   readonly fallbackReason: string | undefined;
+
+  /** Replaces the whole policy, from the next batch on. After a bad one the old stays. A seed restarts the generator. */
+  setPolicy(policy: Policy): void;
 
   /** Samples one request. The output is the caller's own: not shared, and untouched by later calls. */
   sampleOtlp(request: OtlpRequest): SampleResult;
@@ -40,6 +46,7 @@ class BackedEngine implements Engine {
   readonly fallbackReason: string | undefined;
   readonly #options: CheckedOptions;
   readonly #backend: Backend;
+  readonly #stage: Stage;
   #lender: Workspace | undefined;
   #generator: Generator | undefined;
 
@@ -49,10 +56,23 @@ class BackedEngine implements Engine {
     this.fallbackReason = fallbackReason;
     this.#options = options;
     this.#backend = backend;
+    this.#stage = new Stage(options.policy, options.clock);
+  }
+
+  setPolicy(policy: Policy): void {
+    this.#stage.policy = checkPolicy(checkKeys("policy", policy, POLICY_KEYS));
+    if (policy.seed !== undefined) this.#generator = undefined;
+  }
+
+  #sample(workspace: Workspace, given: OtlpRequest, lend: boolean): SampleResult {
+    const request = openRequest(given, this.#options);
+    const sampled = readTraces(request, () => workspace.sample(this.#stage.next(), request, lend));
+    this.#stage.record(sampled);
+    return { output: sampled.output, stats: sampled.stats };
   }
 
   sampleOtlp(request: OtlpRequest): SampleResult {
-    return sampleRequest(this.#backend.workspace, this.#options, request, false);
+    return this.#sample(this.#backend.workspace, request, false);
   }
 
   borrow(byteLength: number): Uint8Array {
@@ -63,7 +83,7 @@ class BackedEngine implements Engine {
   }
 
   sampleBorrowed(request: OtlpRequest): SampleResult {
-    return sampleRequest((this.#lender ??= this.#backend.createWorkspace()), this.#options, request, true);
+    return this.#sample((this.#lender ??= this.#backend.createWorkspace()), request, true);
   }
 
   createBatch<C extends InputColumn>(capacity: number, columns: readonly C[] = ["traceIds" as C]): Batch<C> {
@@ -76,15 +96,19 @@ class BackedEngine implements Engine {
     if (probabilities) {
       const bad = state.table.findBadProbability(probabilities, count);
       if (bad >= 0) checkProbability(`probabilities[${bad}]`, probabilities[bad]);
+    } else if (this.#stage.policy.ruleSet) {
+      throw new OptionError("batch", 'batch has nothing for rules to match. Give it a "probabilities" column instead.');
     }
-    state.stats = state.table.score(this.#options.policy, count);
+    const tallied = state.table.score(this.#stage.next(), count);
+    this.#stage.record(tallied);
+    state.stats = tallied.stats;
     return state.stats.kept;
   }
 
   draw(batch: Batch<never>, column: RandomColumn, count: number): void {
     const state = openBatch(this.#backend, batch, count);
     const target = columnOf(state, checkChoice("column", column, RANDOM_COLUMNS));
-    this.#generator ??= createGenerator(this.#options.seed, this.#options.stream);
+    this.#generator ??= createGenerator(this.#stage.policy.seed, this.#options.stream);
     state.table.draw(this.#generator, column, target, count);
   }
 

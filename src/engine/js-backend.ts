@@ -3,6 +3,7 @@ import { type InputColumn, columnBytes, createColumns } from "../core/columns.js
 import { deriveRValues, drawRValues } from "../core/r-values.js";
 import { drawBytes, drawRandomness } from "../core/random.js";
 import { findBadProbability, score } from "../core/score.js";
+import { SpanSampler } from "../core/span.js";
 import { TRACE_ID_BYTES } from "../core/trace-id.js";
 import { sampleJson } from "../otlp/json/sample.js";
 import { sampleProtobuf } from "../otlp/protobuf/sample.js";
@@ -30,7 +31,9 @@ const workspace: Workspace = {
   // The JS core reads a request where it lies, so it has nothing to lend but new memory.
   borrow: (length) => new Uint8Array(length),
   sample: (policy, { format, bytes, maxDepth }) =>
-    format === "json" ? sampleJson(policy, bytes, maxDepth) : sampleProtobuf(policy, bytes),
+    format === "json"
+      ? sampleJson(new SpanSampler(policy), bytes, maxDepth)
+      : sampleProtobuf(new SpanSampler(policy), bytes),
 };
 
 export const jsBackend: Backend = { name: "js", workspace, createWorkspace: () => workspace, createTable };

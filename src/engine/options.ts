@@ -2,13 +2,16 @@ import type { BackendName } from "../core/backend.js";
 import { checkChoice, checkKeys, refuse } from "../core/checks.js";
 import { checkMaxDepth, checkMaxRequestBytes } from "../core/limits.js";
 import { type CheckedPolicy, POLICY_KEYS, type Policy, checkPolicy } from "../core/policy.js";
-import { checkSeed, checkStream } from "../core/random.js";
+import { checkStream } from "../core/random.js";
+import { type Clock, checkClock } from "../core/rate.js";
 
 export interface EngineOptions extends Policy {
   /** By default WebAssembly, or the JS core with a warning where that cannot start. */
   backend?: BackendName | undefined;
   /** From 0, the default, to 65,535. Engines with one seed and different streams draw independently. */
   stream?: number | undefined;
+  /** The time in milliseconds, for `maxSpansPerSecond`. By default `performance.now()`. */
+  clock?: Clock | undefined;
   /** The largest request that is accepted: 64 MiB by default, and at most 512 MiB. */
   maxRequestBytes?: number | undefined;
   /** How deep the brackets of JSON may nest: 128 by default, and at most 1,024. */
@@ -17,11 +20,19 @@ export interface EngineOptions extends Policy {
   wasmModule?: object | undefined;
 }
 
-const KEYS = [...POLICY_KEYS, "backend", "stream", "maxRequestBytes", "maxDepth", "wasmModule"] as const;
+export const ENGINE_KEYS = [
+  ...POLICY_KEYS,
+  "backend",
+  "stream",
+  "clock",
+  "maxRequestBytes",
+  "maxDepth",
+  "wasmModule",
+] as const;
 
 export interface CheckedOptions {
   policy: CheckedPolicy;
-  seed: bigint | undefined;
+  clock: Clock;
   stream: number;
   backend: BackendName | undefined;
   maxRequestBytes: number;
@@ -35,11 +46,11 @@ function checkModule(value: unknown): WebAssembly.Module {
 }
 
 export function checkOptions(value: unknown): CheckedOptions {
-  const options = checkKeys("options", value, KEYS);
-  const { seed, stream = 0, backend, wasmModule } = options;
+  const options = checkKeys("options", value, ENGINE_KEYS);
+  const { stream, backend, wasmModule } = options;
   return {
     policy: checkPolicy(options),
-    seed: seed === undefined ? undefined : checkSeed(seed),
+    clock: checkClock(options.clock),
     stream: checkStream(stream),
     backend: backend === undefined ? undefined : checkChoice<BackendName>("backend", backend, ["wasm", "js"]),
     maxRequestBytes: checkMaxRequestBytes(options.maxRequestBytes),

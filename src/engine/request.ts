@@ -1,4 +1,4 @@
-import type { Request, Sampled, Workspace } from "../core/backend.js";
+import type { Request, Sampled } from "../core/backend.js";
 import { refuse } from "../core/checks.js";
 import { InputError } from "../core/errors.js";
 import { notTraces, tooLarge } from "../core/faults.js";
@@ -28,24 +28,25 @@ function toBytes(request: unknown): Uint8Array {
   return refuse("request", "a Uint8Array, an ArrayBuffer or a string of JSON", request);
 }
 
-export function sampleRequest(
-  workspace: Workspace,
-  options: CheckedOptions,
-  request: OtlpRequest,
-  lend: boolean,
-): SampleResult {
-  const { policy, maxRequestBytes, maxDepth } = options;
+export type Limits = Pick<CheckedOptions, "maxRequestBytes" | "maxDepth">;
+
+/** Checks a request's type and size, and finds its format. */
+export function openRequest(request: OtlpRequest, { maxRequestBytes, maxDepth }: Limits): Request {
   const raw = toBytes(request);
   if (raw.length > maxRequestBytes) throw tooLarge(maxRequestBytes, raw.length);
   const json = toUtf8Json(raw);
-  const known: Request = { format: json ? "json" : "protobuf", bytes: json ?? raw, maxDepth };
-  let sampled: Sampled;
+  return { format: json ? "json" : "protobuf", bytes: json ?? raw, maxDepth };
+}
+
+/** Runs a backend over a request, and refuses what is not traces by its name. */
+export function readTraces<T extends Pick<Sampled, "isTraces">>(request: Request, read: () => T): T {
+  let result: T;
   try {
-    sampled = workspace.sample(policy, known, lend);
+    result = read();
   } catch (error) {
-    throw error instanceof InputError ? explain(error, known) : error;
+    throw error instanceof InputError ? explain(error, request) : error;
   }
-  const otherSignal = sampled.isTraces ? undefined : otherSignalIn(raw);
+  const otherSignal = result.isTraces ? undefined : otherSignalIn(request.bytes);
   if (otherSignal !== undefined) throw notTraces(otherSignal);
-  return { output: sampled.output, stats: sampled.stats };
+  return result;
 }

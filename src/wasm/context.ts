@@ -3,9 +3,10 @@
 //   static data │ context: tally, policy, generator, block │ free for the owner …
 //               └ address                                  └ end
 
+import type { Tallied } from "../core/backend.js";
 import { SpansieveError, messageOf } from "../core/errors.js";
 import type { CheckedPolicy } from "../core/policy.js";
-import type { Stats } from "../core/stats.js";
+import type { RuleStats } from "../core/stats.js";
 import { type Kernels, instantiate } from "./module.js";
 
 const PAGE = 65_536;
@@ -28,6 +29,7 @@ export class Context {
   /** The whole memory. Replaced when it grows; older views stay valid. */
   bytes!: Uint8Array;
   words!: Int32Array;
+  doubles!: Float64Array;
 
   readonly #memory: WebAssembly.Memory;
   readonly #tally: number;
@@ -64,20 +66,21 @@ export class Context {
     }
     this.bytes = new Uint8Array(this.#memory.buffer);
     this.words = new Int32Array(this.#memory.buffer);
+    this.doubles = new Float64Array(this.#memory.buffer);
   }
 
   configure(policy: CheckedPolicy): void {
     if (policy === this.#policy) return;
-    const { probability, precision, proportional, powerOfTwo, dropInvalid } = policy;
-    this.kernels.configure(this.address, probability, precision, +proportional, +powerOfTwo, +dropInvalid);
+    const { probability, precision, proportional, powerOfTwo, dropInvalid, share = NaN } = policy;
+    this.kernels.configure(this.address, probability, precision, +proportional, +powerOfTwo, +dropInvalid, share);
     this.#policy = policy;
   }
 
   /** Reads `Tally` of assembly/tally.ts. */
-  readStats(): Stats {
+  readTally(rules: RuleStats[]): Tallied {
     const words = this.words;
     const at = this.#tally;
-    return {
+    const stats = {
       received: words[at],
       kept: words[at + 1],
       dropped: words[at] - words[at + 1],
@@ -90,6 +93,8 @@ export class Context {
         tracestateOverflow: words[at + 7],
         unusableAdjustedCount: words[at + 8],
       },
+      rules,
     };
+    return { stats, offered: this.doubles[at / 2 + 5] };
   }
 }

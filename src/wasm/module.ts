@@ -25,12 +25,14 @@ export interface Kernels {
     proportional: Flag,
     powerOfTwo: Flag,
     dropInvalid: Flag,
+    share: number,
   ): void;
   score(context: Pointer, count: number): number;
   findBadProbability(probabilities: Pointer, count: number): number;
-  sampleProtobuf(context: Pointer, input: Pointer, length: number, output: Pointer): number;
+  sampleProtobuf(context: Pointer, facts: Pointer, input: Pointer, length: number, output: Pointer): number;
   sampleJson(
     context: Pointer,
+    facts: Pointer,
     input: Pointer,
     length: number,
     output: Pointer,

@@ -1,8 +1,7 @@
-import type { RandomColumn, Table } from "../core/backend.js";
+import type { RandomColumn, Table, Tallied } from "../core/backend.js";
 import { COLUMN_ORDER, type Columns, type InputColumn, columnBytes, createColumns } from "../core/columns.js";
 import type { CheckedPolicy } from "../core/policy.js";
 import type { Generator } from "../core/random.js";
-import type { Stats } from "../core/stats.js";
 import { TRACE_ID_BYTES } from "../core/trace-id.js";
 import { Context } from "./context.js";
 
@@ -28,11 +27,11 @@ export class WasmTable implements Table {
     return this.#context.kernels.findBadProbability(probabilities.byteOffset, count);
   }
 
-  score(policy: CheckedPolicy, count: number): Stats {
+  score(policy: CheckedPolicy, count: number): Tallied {
     const context = this.#context;
     context.configure(policy);
     context.kernels.score(context.address, count);
-    return context.readStats();
+    return context.readTally([]);
   }
 
   draw(generator: Generator, name: RandomColumn, { byteOffset }: ArrayBufferView, count: number): void {

@@ -1,6 +1,6 @@
 // Requests pass through the memory after a context:
 //
-//   context │ 0–7 bytes │ input │ slack │ output │ slack │ scratch, for JSON │ slack
+//   context │ 0–7 bytes │ input │ slack │ output │ slack │ scratch, for JSON │ slack │ rules │ slack
 //
 // The input is shifted to be aligned as its source is, and the output is aligned as a new buffer is.
 
@@ -9,6 +9,7 @@ import { JSON_FAULTS, PROTOBUF_FAULTS, jsonError, protobufError } from "../core/
 import type { CheckedPolicy } from "../core/policy.js";
 import { Context, align } from "./context.js";
 import { copyInto, copyOut } from "./copy.js";
+import { programOf, readRuleStats } from "./program.js";
 
 /**
  * The output's greatest size, as a multiple of the input's. The worst span has 20 bytes, an id alone,
@@ -42,15 +43,20 @@ export class WasmWorkspace implements Workspace {
     // The output leaves all that was borrowed alone, since it may hold further requests.
     const output = align(Math.max(input + length, context.end + (borrowed?.length ?? 0)) + this.#slack);
     const scratch = output + Math.ceil(length * MAX_GROWTH) + this.#slack;
-    context.reserve(format === "json" ? scratch + length + this.#slack : scratch);
+    const end = align(format === "json" ? scratch + length + this.#slack : scratch);
+    const { ruleSet } = policy;
+    const program = ruleSet && programOf(ruleSet);
+    const facts = program ? end : 0;
+    context.reserve(end + (program?.length ?? 0) + this.#slack);
+    if (program) copyInto(context.bytes, facts, program);
     if (!borrowed) copyInto(context.bytes, input, bytes);
 
     context.configure(policy);
     const { kernels, address, words } = context;
     const outputLength =
       format === "json"
-        ? kernels.sampleJson(address, input, length, output, scratch, maxDepth)
-        : kernels.sampleProtobuf(address, input, length, output);
+        ? kernels.sampleJson(address, facts, input, length, output, scratch, maxDepth)
+        : kernels.sampleProtobuf(address, facts, input, length, output);
     const fault = words[this.#outcome] - 1;
     if (fault >= 0) {
       const offset = words[this.#outcome + 1];
@@ -60,10 +66,7 @@ export class WasmWorkspace implements Workspace {
     }
 
     const lent = context.bytes.subarray(output, output + outputLength);
-    return {
-      output: lend ? lent : copyOut(lent),
-      stats: context.readStats(),
-      isTraces: words[this.#outcome + 2] !== 0,
-    };
+    const { stats, offered } = context.readTally(ruleSet ? readRuleStats(ruleSet, words, facts) : []);
+    return { output: lend ? lent : copyOut(lent), stats, offered, isTraces: words[this.#outcome + 2] !== 0 };
   }
 }

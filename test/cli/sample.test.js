@@ -215,3 +215,49 @@ const hasScript = process.platform === "linux" && spawnSync("script", ["--versio
   t.regex(stdout, /0 MB read, 6 spans, \d+ a second/);
   t.true(stdout.includes("\r\x1b[KKept 3 of 6 spans"));
 });
+
+const POLICY = `
+probability: 0.5
+seed: 18446744073709551615
+rules:
+  - name: "errors\\e[2J"
+    match: { error: true, attributes: { http.status_code: { gte: 500 } } }
+    probability: 1
+`;
+
+test("--config reads a policy in YAML or JSON, and flags override it", (t) => {
+  const failed = { id: id("1"), error: true, attributes: { "http.status_code": 503n } };
+  const request = FORMS.protobuf.write([failed, { id: id("2") }, { id: id("9") }]);
+  const rules = [{ match: { error: true }, probability: 1 }];
+  const cwd = folderWith(t, {
+    yaml: POLICY,
+    json: `\ufeff${JSON.stringify({ probability: 0.5, rules }, null, "\t")}`,
+    utf16: Buffer.from(`\ufeff${POLICY}`, "utf16le"),
+    bare: JSON.stringify({ rules }),
+  });
+  const sample = (...flags) => run(["sample", "--config", ...flags], { cwd, input: request });
+  const states = (...flags) => FORMS.protobuf.read(sample(...flags).stdout).map((span) => span.tracestate);
+  for (const file of ["yaml", "json", "utf16"]) t.deepEqual(states(file), ["ot=th:0", "ot=th:8"]);
+  for (const file of ["yaml", "bare"]) t.deepEqual(states(file, "-p", "0.25"), ["ot=th:0"]);
+  t.true(sample("yaml").stderr.includes("\n  errors\\u001b[2J: kept 1 of 1"));
+});
+
+test("an error in --config names the file and the key", (t) => {
+  for (const [content, message] of [
+    [POLICY.replace("gte", "above"), 'Unknown option "rules[0].match.attributes.http.status_code.above"'],
+    [
+      POLICY.replace("probability: 1", "probability: 100"),
+      "rules[0].probability must be a number from 0 to 1, but is 100",
+    ],
+    ["probability: 10%", 'probability must be a number from 0 to 1, but is "10%"'],
+    ["probability: 1\nbackend: js", 'Unknown option "backend"'],
+    ["probability: 1\nprobability: 0", "Map keys must be unique at line 2, column 1"],
+    ["- 1", "the policy must be an object"],
+    ["# nothing", "it holds no policy"],
+    [Buffer.from("name: caf\xe9", "latin1"), "it is not text in UTF-8 or UTF-16"],
+  ]) {
+    const { status, stderr } = run(["sample", "--config", "policy"], { cwd: folderWith(t, { policy: content }) });
+    t.is(status, 2);
+    t.true(stderr.startsWith(`spansieve: policy: ${message}`), stderr);
+  }
+});

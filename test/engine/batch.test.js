@@ -1,7 +1,7 @@
 import test from "ava";
 import fc from "fast-check";
 import { createEngine } from "spansieve";
-import { policy, probability, runs, validId } from "../support/arbitraries.js";
+import { plainPolicy, probability, runs, validId } from "../support/arbitraries.js";
 import { BACKENDS, id } from "../support/forms.js";
 import { oddOf } from "../support/sample.js";
 import { assertBinomial, assertNear, sum } from "../support/statistics.js";
@@ -189,7 +189,7 @@ test("WebAssembly equals the JS core on any set of columns", (t) => {
     fc.subarray(["thresholds", "rValues", "pValues", "probabilities"]),
   );
   const property = fc.property(
-    policy,
+    plainPolicy,
     names,
     fc.array(row, { minLength: 1, maxLength: 140, size: "max" }),
     (options, chosen, rows) => {

@@ -1,7 +1,7 @@
 import test from "ava";
 import fc from "fast-check";
 import { createEngine } from "spansieve";
-import { anyRequest, form, policy, probability, runs, soundRequest } from "../support/arbitraries.js";
+import { anyRequest, form, plainPolicy, policy, probability, runs, soundRequest } from "../support/arbitraries.js";
 import { FORMS } from "../support/forms.js";
 import { mutate, seededBelow } from "../support/mutate.js";
 import { sampleOnBoth } from "../support/sample.js";
@@ -50,7 +50,7 @@ test("equalizing twice equals once", (t) => {
 });
 
 test("equalizing in two steps equals the lower step alone", (t) => {
-  const property = fc.property(policy, probability, soundRequest, (options, other, request) => {
+  const property = fc.property(plainPolicy, probability, soundRequest, (options, other, request) => {
     const at = (probability) => ({ ...options, mode: "equalizing", probability });
     const input = FORMS.protobuf.write(request);
     const direct = sample(at(Math.min(options.probability, other)), input);

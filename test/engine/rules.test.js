@@ -1,214 +1,176 @@
-// The table of docs/sampling.md, row by row. Each case runs in every form on both backends.
-
 import test from "ava";
-import { id } from "../support/forms.js";
-import { fateOf, oddOf, sampleEverywhere } from "../support/sample.js";
+import { createEngine } from "spansieve";
+import { FORMS, id } from "../support/forms.js";
+import { sampleEverywhere, sampleOnBoth } from "../support/sample.js";
 
-const proportional = (probability) => ({ probability, mode: "proportional" });
-const powerOfTwo = (probability) => ({ probability, scheme: "power-of-two" });
-const MALFORMED = { malformedValue: 1 };
-const NO_RANDOMNESS = { noRandomness: 1 };
-const ZERO_ID = "0".repeat(32);
-const members = (count) => Array.from({ length: count }, (_, i) => `v${i}=1`).join(",");
+const START = 1_700_000_000_123_456_789n;
+const lasting = (nanos) => ({ start: START, end: START + nanos });
+const having = (value) => ({ attributes: { other: "x", key: value, keys: 7n } });
 
-// Policy or probability, trace id, tracestate in, tracestate out or null for dropped, oddities.
+// A match, spans that it matches, and spans that it does not.
 const CASES = {
-  "a span without sampling keys is kept when R ≥ T": [
-    [0.25, "4bf92f3577b34da6a3ce929d0e0e4736", undefined, "ot=th:c"],
-    [0.25, id("c"), undefined, "ot=th:c"],
-    [0.25, id("bfffffffffffff"), undefined, null],
-    [0.1, id("e666"), "", "ot=th:e666"],
-    [0.1, id("e665ffffffffff"), "", null],
-    [1, id("0"), undefined, "ot=th:0"],
-    [{ probability: 1 / 3, precision: 14 }, id("aaaaaaaaaaaaac"), undefined, "ot=th:aaaaaaaaaaaaac"],
-    [{ probability: 1 / 3, precision: 14 }, id("aaaaaaaaaaaaab"), undefined, null],
-    [2 ** -56, id("ffffffffffffff"), undefined, "ot=th:ffffffffffffff"],
-    [2 ** -57, id("ffffffffffffff"), undefined, null],
-    [0, id("ffffffffffffff"), undefined, null],
+  "an empty match": [{}, [{}], []],
+  name: [{ name: 'é😀"/' }, [{ name: 'é😀"/' }], [{ name: 'é😀"/x' }, { name: "é😀" }, { name: "" }]],
+  "a long name": [{ name: "n".repeat(200) }, [{ name: "n".repeat(200) }], [{ name: `${"n".repeat(199)}m` }]],
+  namePrefix: [
+    { namePrefix: "GET /health" },
+    [{ name: "GET /health" }, { name: "GET /healthz" }],
+    [{ name: "GET /healt" }, { name: "get /health" }],
   ],
-  "rv outranks the id and keeps its value": [
-    [0.5, id("0"), "ot=rv:80000000000000", "ot=rv:80000000000000;th:8"],
-    [0.5, id("f"), "ot=rv:7fffffffffffff", null],
-    [0.5, id("0"), "ot=th:4;rv:ABCDEF01234567", "ot=rv:abcdef01234567;th:8"],
-    [0.5, undefined, "ot=rv:f0000000000000", "ot=rv:f0000000000000;th:8"],
+  kind: [{ kind: "client" }, [{ kind: 3 }], [{ kind: 2 }, { kind: 0 }]],
+  "no kind": [{ kind: "unspecified" }, [{ kind: 0 }], [{ kind: 5 }]],
+  error: [{ error: true }, [{ error: true }], [{}]],
+  "no error": [{ error: false }, [{}], [{ error: true }]],
+  "a duration, to the nanosecond": [
+    { durationMs: { gt: 500, lte: 600 } },
+    [lasting(500_000_001n), lasting(600_000_000n)],
+    [lasting(500_000_000n), lasting(600_000_001n)],
   ],
-  "equalizing takes the larger threshold": [
-    [0.25, id("f"), "ot=th:8", "ot=th:c"],
-    [0.25, id("d"), "ot=th:8", "ot=th:c"],
-    [0.25, id("b"), "ot=th:8", null],
-    [0.75, id("d"), "ot=th:8", "ot=th:8"],
-    [1, id("f"), "ot=th:E6660", "ot=th:e666"],
+  "a negative duration, or one without a start, as zero": [
+    { durationMs: { lte: 0 } },
+    [lasting(-5n), { start: 0n, end: START }],
+    [lasting(1n)],
   ],
-  "proportional takes the product, and never lowers a threshold": [
-    [proportional(0.25), id("f"), "ot=th:8", "ot=th:e"],
-    [proportional(0.25), id("d"), "ot=th:8", null],
-    [proportional(1), id("f"), "ot=th:800001", "ot=th:800001"],
-    [proportional(0.25), id("ffffffffffffff"), "ot=th:fffffffffffffe", null],
+  "an attribute that is present": [
+    { attributes: { key: { present: true } } },
+    [having(""), having(false)],
+    [{}, { attributes: { kez: 1n } }],
   ],
-  "a span whose past is unknown is decided at the configured probability and leaves without th": [
-    [0.5, id("f"), "ot=th:zz", "", MALFORMED],
-    [0.5, id("f"), "ot=rv:12", "", MALFORMED],
-    [0.5, id("f"), "ot=rv:12;th:8;a:b,c=d", "ot=a:b,c=d", MALFORMED],
-    [0.5, id("0"), "ot=th:;rv:f0000000000000", "ot=rv:f0000000000000", MALFORMED],
-    [0.5, id("7"), "ot=th:123456789abcdef", null, MALFORMED],
-    [0.5, id("9"), "ot=th:c", "", { contradiction: 1 }],
-    [proportional(0.5), id("9"), "ot=th:c", "", { contradiction: 1 }],
-    [0.5, id("7"), "ot=th:c", null, { contradiction: 1 }],
+  "an attribute that is absent": [{ attributes: { key: { present: false } } }, [{}], [having(0n)]],
+  "text in an attribute": [
+    { attributes: { key: "t".repeat(130) } },
+    [having("t".repeat(130))],
+    [having("t"), having(true), {}],
   ],
-  "broken syntax in ot costs the broken pair and the count, and nothing else": [
-    [0.5, id("f"), "ot=th:8;junk;a:b", "ot=a:b", MALFORMED],
-    [0.5, id("0"), "ot=rv:f0000000000000;", "ot=rv:f0000000000000", MALFORMED],
-    [0.5, id("0"), "ot=p:1;r:5;A:1", "ot=r:5", MALFORMED],
-    [0.5, id("f"), "ot=th:8=1,a=b", "a=b", MALFORMED],
-    [0.5, id("f"), `ot=th:8;x:${"y".repeat(250)}`, "", MALFORMED],
+  "a boolean": [{ attributes: { key: false } }, [having(false)], [having(true), having("false"), having(0n), {}]],
+  "a number, of any type": [
+    { attributes: { key: 200 } },
+    [having(200n), having(200), having("200"), having("2e2")],
+    [having("200 OK"), having("0200"), having(201n)],
   ],
-  "a span with r is kept when p ≤ r": [
-    [1 / 8, id("0"), "ot=p:2;r:5", "ot=p:3;r:5"],
-    [1 / 32, id("0"), "ot=r:5;p:2", "ot=p:5;r:5"],
-    [1 / 64, id("f"), "ot=p:2;r:5", null],
-    [1 / 2, id("0"), "ot=p:2;r:5", "ot=p:2;r:5"],
-    [proportional(1 / 8), id("0"), "ot=p:2;r:5", "ot=p:5;r:5"],
-    [proportional(1 / 16), id("0"), "ot=p:2;r:5", null],
-    [2 ** -62, undefined, "ot=p:0;r:62", "ot=p:62;r:62"],
-    [2 ** -63, id("f"), "ot=p:0;r:62", null],
+  "a comparison": [
+    { attributes: { key: { gt: -1.5, lt: 1 } } },
+    [having(-1n), having(0.999), having("-1.25")],
+    [having(-1.5), having(1n), having(NaN), having(false), having(""), {}],
   ],
-  "a span without a valid p gets none": [
-    [1 / 8, id("0"), "ot=r:5", "ot=r:5"],
-    [1 / 64, id("f"), "ot=r:5", null],
-    [1 / 8, id("0"), "ot=p:6;r:5", "ot=r:5", { contradiction: 1 }],
-    [1 / 8, id("0"), "ot=p:64;r:5", "ot=r:5", MALFORMED],
-    [1 / 8, id("f"), "ot=p:2;r:63", "ot=r:4", MALFORMED],
-    [1 / 8, id("c"), "ot=p:2;r:63", null, MALFORMED],
-  ],
-  "p:63 is thinned like any other and stays": [
-    [1 / 32, id("0"), "ot=p:63;r:5", "ot=p:63;r:5"],
-    [proportional(1 / 32), id("0"), "ot=p:63;r:5", "ot=p:63;r:5"],
-    [1 / 64, id("f"), "ot=p:63;r:5", null],
-    [1 / 4, id("c"), "ot=p:63", "ot=p:63;r:2"],
-    [1 / 8, id("c"), "ot=p:63", null],
-  ],
-  "p without r gets p plus the derived r": [
-    [1 / 32, id("e"), "ot=p:2", "ot=p:5;r:5"],
-    [1 / 64, id("e"), "ot=p:2", null],
-    [1, id("0"), "ot=p:4", "ot=p:4;r:4"],
-    [1, id("ffff"), "ot=p:60", "ot=p:60;r:62"],
-  ],
-  "th wins over p": [
-    [0.25, id("f"), "ot=p:3;th:8", "ot=th:c", { bothSchemes: 1 }],
-    [0.25, id("f"), "ot=p:3;r:0;th:8", "ot=th:c;r:0", { bothSchemes: 1 }],
-  ],
-  "the scheme applies only to spans that bring none": [
-    [powerOfTwo(0.25), id("c"), undefined, "ot=p:2;r:2"],
-    [powerOfTwo(0.25), id("bfffffffffffff"), undefined, null],
-    [powerOfTwo(1), id("ffffffffffffff"), "ot=a:b", "ot=p:0;r:56;a:b"],
-    [powerOfTwo(0.25), id("f"), "ot=th:8", "ot=th:c"],
-    [powerOfTwo(0.25), id("0"), "ot=rv:f0000000000000", "ot=rv:f0000000000000;th:c"],
-  ],
-  "a span without usable randomness is kept unchanged, or dropped on request": [
-    [0.001, undefined, undefined, "", NO_RANDOMNESS],
-    [0.001, "", "ot=th:80", "ot=th:80", NO_RANDOMNESS],
-    [0.001, ZERO_ID, "a=b , ot=p:2", "a=b , ot=p:2", NO_RANDOMNESS],
-    [0.001, "ff".repeat(15), undefined, "", NO_RANDOMNESS],
-    [powerOfTwo(0.001), "ff".repeat(17), undefined, "", NO_RANDOMNESS],
-    [{ probability: 1, onInvalid: "drop" }, ZERO_ID, undefined, null, NO_RANDOMNESS],
-    [0, ZERO_ID, undefined, null, NO_RANDOMNESS],
-    [0.5, `1${"0".repeat(31)}`, undefined, null],
-  ],
-  "another vendor's malformed member is removed": [
-    [0.5, id("f"), "x:y", "ot=th:8", { malformedMember: 1 }],
-    [0.25, id("f"), "a=1,B=2,ot=th:8,c=,é=3,d=4", "ot=th:c,a=1,d=4", { malformedMember: 1 }],
-    [0.5, id("f"), "ot=th:c,ot=th:e", "ot=th:c", { malformedMember: 1 }],
-    [0.5, id("0"), "x:y", null, { malformedMember: 1 }],
-  ],
-  "ot is written first, and the rest keeps its order": [
-    [
-      0.5,
-      id("f"),
-      'b=2, \t,a@x= "1\\ ,ot=z:1;th:4;y:;rv:ffffffffffffff',
-      'ot=rv:ffffffffffffff;th:8;z:1;y:,b=2,a@x= "1\\',
-    ],
-    [0.5, id("f"), "ot=th:e;th:4", "ot=th:8"],
-  ],
-  "at its limits a tracestate loses what is rightmost, never its count": [
-    [0.5, id("f"), members(31), `ot=th:8,${members(31)}`],
-    [0.5, id("f"), members(32), `ot=th:8,${members(31)}`, { tracestateOverflow: 1 }],
-    [0.5, id("f"), `${members(40)},ot=th:c`, `ot=th:c,${members(31)}`, { tracestateOverflow: 1 }],
-    [0.5, id("f"), `ot=a:1;x:${"y".repeat(245)}`, `ot=th:8;a:1;x:${"y".repeat(245)}`],
-    [0.5, id("f"), `ot=a:1;x:${"y".repeat(246)}`, "ot=th:8;a:1", { tracestateOverflow: 1 }],
+  "all its conditions": [
+    { kind: "server", error: true, attributes: { key: 1, other: "x" } },
+    [{ error: true, ...having(1n) }],
+    [having(1n), { error: true }],
   ],
 };
 
-for (const [title, cases] of Object.entries(CASES)) {
-  test(title, (t) => {
-    for (const [policy, traceId, tracestate, expected, odd = {}] of cases) {
-      const options = typeof policy === "number" ? { probability: policy } : policy;
-      t.deepEqual(
-        fateOf(options, { id: traceId, tracestate }),
-        { tracestate: expected, odd },
-        JSON.stringify([policy, traceId, tracestate]),
-      );
-    }
+for (const [title, [match, matching, others]] of Object.entries(CASES)) {
+  test(`a rule matches by ${title}`, (t) => {
+    const spans = [...matching, ...others].map((span, i) => ({ id: id(`1${i}`), ...span }));
+    const result = sampleEverywhere({ probability: 0, rules: [{ match, probability: 1 }] }, spans);
+    t.deepEqual(
+      result.spans.map((span) => span.id),
+      spans.slice(0, matching.length).map((span) => span.id),
+    );
   });
 }
 
-function countAfter(options, tracestate, count) {
-  const attributes = { before: "a", "sampler.adjusted_count": count, "sampler.adjusted_counts": 7n };
-  const { spans, stats } = sampleEverywhere(options, [{ id: id("ff"), tracestate, attributes }]);
-  const { "sampler.adjusted_count": after, ...others } = spans[0].attributes;
-  return { after, others, odd: oddOf(stats) };
-}
-
-test("sampler.adjusted_count is multiplied by the factor of this stage", (t) => {
-  for (const [options, tracestate, count, after] of [
-    [{ probability: 0.25 }, undefined, 10n, 40n],
-    [{ probability: 0.25 }, undefined, 2.5, 10],
-    [{ probability: 0.25 }, undefined, 0n, 0n],
-    [{ probability: 0.75 }, undefined, 10n, 10 * (4 / 3)],
-    [{ probability: 0.25 }, undefined, 2n ** 52n, 2 ** 54],
-    [{ probability: 0.125 }, "ot=th:8", 2n, 8n],
-    [proportional(0.125), "ot=th:8", 2n, 16n],
-    [{ probability: 0.5 }, "ot=th:c", 4n, 4n],
-    [{ probability: 0.25 }, "ot=r:9", 3n, 12n],
-    [{ probability: 0.125 }, "ot=p:1;r:9", 2n, 8n],
-    [{ probability: 0.25 }, "ot=p:63;r:9", 3n, 12n],
-  ]) {
-    t.deepEqual(countAfter(options, tracestate, count), {
-      after,
-      others: { before: "a", "sampler.adjusted_counts": 7n },
-      odd: {},
-    });
-  }
-  t.is(countAfter({ probability: 0.25 }, "ot=th:zz", 3n).after, 12n);
-});
-
-test("a sampler.adjusted_count that is no usable number is left and counted", (t) => {
-  for (const count of ["10", true, -1n, -0.5, NaN, 1e308]) {
-    t.like(countAfter({ probability: 0.25 }, undefined, count), { after: count, odd: { unusableAdjustedCount: 1 } });
-  }
-});
-
-test("odd spans do not disturb their neighbours, in blocks of any size", (t) => {
-  const kinds = [
-    [{ id: id("f") }, "ot=th:8"],
-    [{ id: id("1") }, null],
-    [{ id: ZERO_ID }, ""],
-    [{ id: id("f"), tracestate: "ot=th:c,a=b" }, "ot=th:c,a=b"],
-    [{ id: id("f"), tracestate: "ot=th:e,a=b" }, "ot=th:e,a=b"],
-    [{ id: id("1"), tracestate: "ot=p:0;r:1" }, "ot=p:1;r:1"],
-    [{ id: id("9") }, "ot=th:8"],
+test("a span's service and resource attributes are those of its own resource", (t) => {
+  const resource = (attributes, name) => ({
+    attributes,
+    scopes: [[{ id: id("1"), name, attributes: { "service.name": "cart", zone: 1n } }]],
+  });
+  const request = [
+    resource({ "service.name": "cart" }, "a"),
+    resource({}, "b"),
+    resource({ "service.name": "shop", zone: 1n }, "c"),
+    resource({ "service.name": "shop" }, "d"),
   ];
-  for (const length of [1, 2, 3, 15, 16, 17, 63, 64, 65, 129, 200]) {
-    const rows = Array.from({ length }, (_, i) => kinds[i % kinds.length]);
-    const { spans } = sampleEverywhere(
-      { probability: 0.5 },
-      rows.map(([span], i) => ({ ...span, name: `span ${i}` })),
-    );
-    const expected = rows
-      .map(([, tracestate], i) => [`span ${i}`, tracestate])
-      .filter(([, tracestate]) => tracestate !== null);
-    t.deepEqual(
-      spans.map(({ name, tracestate }) => [name, tracestate]),
-      expected,
-    );
+  const rules = [
+    { match: { service: "cart" }, probability: 1 },
+    { match: { resourceAttributes: { zone: { gte: 1 } } }, probability: 1 },
+  ];
+  t.deepEqual(
+    sampleEverywhere({ probability: 0, rules }, request).spans.map(({ name }) => name),
+    ["a", "c"],
+  );
+});
+
+test("the first match sets the probability, each span carries its own count, and stats go by rule", (t) => {
+  const rules = [
+    { name: "errors", match: { error: true }, probability: 1 },
+    { match: { name: "health" }, probability: 0.125 },
+    { match: { name: "health" }, probability: 1 },
+  ];
+  const trace = (digits) =>
+    [{ name: "health", error: true }, { name: "health" }, { name: "other" }].map((span) => ({
+      id: id(digits),
+      ...span,
+    }));
+  const { spans, stats } = sampleEverywhere({ probability: 0.5, rules }, [...trace("1"), ...trace("9"), ...trace("f")]);
+  t.deepEqual(
+    spans.map(({ tracestate }) => tracestate.slice(6)),
+    ["0", "0", "8", "0", "e", "8"],
+  );
+  t.deepEqual(stats.rules, [
+    { name: "errors", seen: 3, kept: 3 },
+    { name: "rules[1]", seen: 3, kept: 1 },
+    { name: "rules[2]", seen: 0, kept: 0 },
+  ]);
+});
+
+test("a thousand rules work", (t) => {
+  const rules = Array.from({ length: 1000 }, (_, i) => ({ match: { attributes: { [`key${i}`]: i } }, probability: 1 }));
+  const { stats } = sampleEverywhere({ probability: 0, rules }, [
+    { id: id("1"), attributes: { key999: 999n, key5: 6n } },
+  ]);
+  t.like(stats.rules[999], { seen: 1, kept: 1 });
+});
+
+test("escapes in JSON are resolved before matching", (t) => {
+  const span = String.raw`{"traceId":"${id("1")}","n\u0061me":"\u00e9\ud83d\uDE00\u20ac\/\n","attributes":[{"key":"\u006b","value":{"stringValue":"\t"}}]}`;
+  const rules = [{ match: { name: "é😀€/\n", attributes: { k: "\t" } }, probability: 1 }];
+  t.is(
+    sampleOnBoth({ probability: 0, rules }, `{"resourceSpans":[{"scopeSpans":[{"spans":[${span}]}]}]}`).stats.kept,
+    1,
+  );
+});
+
+test("a bad rule is named by its path", (t) => {
+  const withMatch = (match) => [
+    { match: {}, probability: 1 },
+    { match, probability: 1 },
+  ];
+  for (const [rules, option] of [
+    [{}, "rules"],
+    [[null], "rules[0]"],
+    [[{ probability: 1 }], "rules[0].match"],
+    [[{ match: {} }], "rules[0].probability"],
+    [[{ match: {}, probability: 1, when: 1 }], "rules[0].when"],
+    [withMatch({ servce: "a" }), "rules[1].match.servce"],
+    [withMatch({ service: undefined }), "rules[1].match.service"],
+    [withMatch({ kind: "SERVER" }), "rules[1].match.kind"],
+    [withMatch({ error: "yes" }), "rules[1].match.error"],
+    [withMatch({ durationMs: 500 }), "rules[1].match.durationMs"],
+    [withMatch({ durationMs: {} }), "rules[1].match.durationMs"],
+    [withMatch({ durationMs: { gt: 5, lt: 5 } }), "rules[1].match.durationMs"],
+    [withMatch({ attributes: { a: { gte: NaN } } }), "rules[1].match.attributes.a.gte"],
+    [withMatch({ attributes: { a: { present: true, gt: 1 } } }), "rules[1].match.attributes.a"],
+    [withMatch({ resourceAttributes: { a: ["x"] } }), "rules[1].match.resourceAttributes.a"],
+  ]) {
+    const error = t.throws(() => createEngine({ probability: 1, rules }), { name: "OptionError" });
+    t.true(error.option === option && error.message.includes(option), error.message);
   }
+});
+
+test("rules are not silently ignored for columns", (t) => {
+  const engine = createEngine({ probability: 1, rules: [{ match: {}, probability: 0 }] });
+  t.throws(() => engine.score(engine.createBatch(1), 1), { message: /nothing for rules to match/ });
+});
+
+test("the policy is replaced whole between batches, and a bad one leaves the old", (t) => {
+  const request = FORMS.protobuf.write([{ id: id("d"), error: true }]);
+  const engine = createEngine({ probability: 0.5, rules: [{ match: { error: true }, probability: 1 }] });
+  const leavesWith = () => FORMS.protobuf.read(engine.sampleOtlp(request).output)[0].tracestate;
+  t.is(leavesWith(), "ot=th:0");
+  engine.setPolicy({ probability: 0.25 });
+  t.is(leavesWith(), "ot=th:c");
+  t.throws(() => engine.setPolicy({ probability: 0.5, backend: "js" }), { message: /Unknown option "backend"/ });
+  t.is(leavesWith(), "ot=th:c");
 });

@@ -1,11 +1,13 @@
 // Runs the kernels in a memory laid out to show any stray access:
 //
-//   static data │ guard │ context │ guard │ output, slack │ guard │ scratch, slack │ guard │ input, slack │ end
+//   static data │ guard │ context │ guard │ output, slack │ guard │ scratch, slack │ guard │ rules │ guard │ input, slack │ end
 //
 // A stray write changes a guard, the static data or the input. A read too far past the input traps.
 // A result that depends on the slack changes with what the slack is filled with.
 
 import assert from "node:assert/strict";
+import { checkPolicy } from "../../build/src/core/policy.js";
+import { programOf } from "../../build/src/wasm/program.js";
 import { embeddedModule, instantiate } from "../../build/src/wasm/module.js";
 import { MAX_GROWTH } from "../../build/src/wasm/workspace.js";
 
@@ -22,28 +24,29 @@ const context = Math.ceil((staticData.length + GUARD) / 64) * 64;
 const output = context + kernels.CONTEXT_BYTES.value + GUARD;
 
 /** Returns the output as Latin-1, or the offset of the fault. */
-export function sampleGuarded({ probability, precision, mode, scheme, onInvalid }, request, isJson, filler) {
+export function sampleGuarded(options, request, isJson, filler) {
   const input = bytes.length - slack - request.length;
+  const { probability, precision, proportional, powerOfTwo, dropInvalid, ruleSet } = checkPolicy(options);
   const scratch = output + Math.ceil(request.length * MAX_GROWTH) + slack + GUARD;
   const scratchEnd = scratch + request.length + slack;
-  assert(scratchEnd + 2 * GUARD < input, "The request is too large for the fuzzer's memory.");
-  const guards = [context - GUARD, output - GUARD, scratch - GUARD, scratchEnd, input - GUARD].map((at) =>
-    bytes.subarray(at, at + GUARD),
-  );
+  const program = ruleSet ? programOf(ruleSet) : [];
+  const facts = Math.ceil((scratchEnd + GUARD) / 8) * 8;
+  bytes.set(program, facts);
+  assert(facts + program.length + 2 * GUARD < input, "The request is too large for the fuzzer's memory.");
+  const guards = [
+    context - GUARD,
+    output - GUARD,
+    scratch - GUARD,
+    scratchEnd,
+    facts + program.length,
+    input - GUARD,
+  ].map((at) => bytes.subarray(at, at + GUARD));
   for (const guard of [...guards, bytes.subarray(bytes.length - slack)]) guard.fill(filler);
   bytes.set(request, input);
 
-  kernels.configure(
-    context,
-    probability,
-    precision,
-    mode === "proportional",
-    scheme === "power-of-two",
-    onInvalid === "drop",
-  );
-  const length = isJson
-    ? kernels.sampleJson(context, input, request.length, output, scratch, 128)
-    : kernels.sampleProtobuf(context, input, request.length, output);
+  kernels.configure(context, probability, precision, proportional, powerOfTwo, dropInvalid, NaN);
+  const sample = isJson ? kernels.sampleJson : kernels.sampleProtobuf;
+  const length = sample(context, ruleSet ? facts : 0, input, request.length, output, scratch, 128);
 
   const intact = Buffer.alloc(GUARD, filler);
   guards.forEach((guard, i) => assert(guard.equals(intact), `Guard ${i} was overwritten.`));

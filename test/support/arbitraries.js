@@ -14,13 +14,30 @@ export const probability = fc.oneof(
   fc.double({ min: 0, max: 1, noNaN: true }),
 );
 
-export const policy = fc.record({
+export const plainPolicy = fc.record({
   probability,
   mode: fc.constantFrom("equalizing", "proportional"),
   scheme: fc.constantFrom("threshold", "power-of-two"),
   precision: fc.integer({ min: 1, max: 14 }),
   onInvalid: fc.constantFrom("keep", "drop"),
 });
+
+const attributeTests = fc.dictionary(
+  fc.constantFrom("sampler.adjusted_count", "sampler.adjusted_counts", "http.route", "é😀"),
+  fc.constantFrom({ present: true }, { present: false }, { gt: 0 }, { lte: 2.5 }, 2.5, 200, true, false, "", "é😀/"),
+  { minKeys: 1, maxKeys: 2, noNullPrototype: true },
+);
+const match = fc.oneof(
+  fc.record({ namePrefix: fc.constantFrom("a", "é", "😀", '"', "\\", "\n", "") }),
+  fc.record({ name: fc.constantFrom("", "GET /", "b") }),
+  fc.record({ kind: fc.constantFrom("unspecified", "server", "consumer"), error: fc.boolean() }),
+  fc.record({ durationMs: fc.constantFrom({ gt: 0.001 }, { gte: 0.001 }, { lt: 0.001 }) }),
+  fc.record({ attributes: attributeTests }),
+  fc.record({ resourceAttributes: attributeTests }),
+);
+export const policy = fc
+  .tuple(plainPolicy, fc.oneof(fc.constant([]), fc.array(fc.record({ match, probability }), { maxLength: 5 })))
+  .map(([options, rules]) => ({ ...options, rules }));
 
 /** Runs of f reach the small probabilities, which uniform digits never do. */
 const randomness = fc
@@ -60,8 +77,12 @@ export const anyTracestate = mostly(
 
 const text = fc.string({ unit: fc.constantFrom(...'ab "\\[]{},:\n/é😀j_u'), maxLength: 70, size: "max" });
 const attributes = fc.dictionary(
-  fc.oneof(fc.constantFrom("sampler.adjusted_count", "sampler.adjusted_counts", "http.route"), text),
-  fc.oneof(text, fc.bigInt({ min: -2n, max: 2n ** 40n }), fc.constantFrom(2.5, 0, 1e308, -1, NaN, true)),
+  fc.oneof(fc.constantFrom("sampler.adjusted_count", "sampler.adjusted_counts", "http.route", "é😀"), text),
+  fc.oneof(
+    text,
+    fc.bigInt({ min: -2n, max: 2n ** 40n }),
+    fc.constantFrom(2.5, 0, 1e308, -1, NaN, true, false, "200", "é😀/"),
+  ),
   { maxKeys: 3, noNullPrototype: true },
 );
 

@@ -2,7 +2,7 @@
 // grammar. An array is too if its elements are asked for; otherwise it is checked only for strings
 // that end and brackets that add up.
 
-import type { InputError } from "../../core/errors.js";
+import { InputError } from "../../core/errors.js";
 import { type JsonFault, jsonError } from "../../core/faults.js";
 import { decodeUtf8 } from "../../core/text.js";
 import {
@@ -93,6 +93,22 @@ export class JsonReader {
   /** The members of a value that has been read before; none unless it is an object. */
   membersOf(value: Range | undefined): Member[] {
     return value && this.bytes[value.start] === OPEN_OBJECT ? this.readObject(value.start).members : [];
+  }
+
+  /** The first member with this key, in a value that may not be valid beyond it. */
+  firstMember(at: number, wanted: string): Range | undefined {
+    if (this.bytes[at] !== OPEN_OBJECT) return undefined;
+    let found: Range | undefined;
+    try {
+      this.eachMember(at, 0, (key, start) => {
+        const end = this.skipValue(start, 0);
+        if (key === wanted) found ??= { start, end };
+        return end;
+      });
+    } catch (error) {
+      if (!(error instanceof InputError)) throw error;
+    }
+    return found;
   }
 
   /** The elements of a value that has been stepped over; none unless it is an array that can be read. */

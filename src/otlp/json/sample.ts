@@ -1,11 +1,12 @@
 // The JS backend's path for JSON: decode into members, decide, and apply the edits to the text.
 
 import type { Sampled } from "../../core/backend.js";
-import type { CheckedPolicy } from "../../core/policy.js";
-import { emptyStats } from "../../core/stats.js";
+import type { Attributes } from "../../core/facts.js";
+import type { SpanSampler } from "../../core/span.js";
 import { encodeUtf8 } from "../../core/text.js";
 import { concat } from "../bytes.js";
 import { NULL, OPEN_ARRAY, OPEN_OBJECT, skipSpace, spaceBefore } from "./characters.js";
+import { resourceAttributesOf, spanFactsOf } from "./facts.js";
 import { JsonReader } from "./reader.js";
 import { type Edit, sampleJsonSpan } from "./span.js";
 
@@ -29,14 +30,17 @@ function applyEdits(bytes: Uint8Array, edits: Edit[]): Uint8Array {
   return concat([...pieces, bytes.subarray(from)]);
 }
 
-export function sampleJson(policy: CheckedPolicy, bytes: Uint8Array, maxDepth: number): Sampled {
+export function sampleJson(sampler: SpanSampler, bytes: Uint8Array, maxDepth: number): Sampled {
   const json = new JsonReader(bytes, maxDepth);
-  const stats = emptyStats();
+  const { stats, query } = sampler;
+  let resource: Attributes = new Map();
   const edits: Edit[] = [];
 
   function sampleSpan(start: number, depth: number): number {
     const { members, end } = json.readObject(start, depth);
-    for (const edit of sampleJsonSpan(policy, json, members, stats) ?? []) edits.push(edit);
+    for (const edit of sampleJsonSpan(sampler, json, members, query && spanFactsOf(json, members, resource, query)) ??
+      [])
+      edits.push(edit);
     return end;
   }
 
@@ -48,6 +52,7 @@ export function sampleJson(policy: CheckedPolicy, bytes: Uint8Array, maxDepth: n
       if (bytes[start] !== OPEN_OBJECT) throw json.fault("notObject", start);
       const [keptBefore, editsBefore, gap] = [stats.kept, edits.length, last];
       edits.push({ start: gap, end: spaceBefore(bytes, start), text: separator });
+      if (level === RESOURCE && query) resource = resourceAttributesOf(json, start, query);
       last = level === SPAN ? sampleSpan(start, depth + 1) : sampleObject(start, depth + 1, level);
       if (stats.kept > keptBefore || level === REQUEST) separator = ",";
       else edits.splice(editsBefore, Infinity, { start: gap, end: last, text: "" });
@@ -81,5 +86,5 @@ export function sampleJson(policy: CheckedPolicy, bytes: Uint8Array, maxDepth: n
     else if (bytes[at] === OPEN_ARRAY) at = sampleList(at, 0, REQUEST);
     else throw json.fault("syntax", at);
   }
-  return { output: applyEdits(bytes, edits), stats, isTraces: true };
+  return { output: applyEdits(bytes, edits), stats, offered: sampler.offered, isTraces: true };
 }

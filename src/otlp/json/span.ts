@@ -1,9 +1,9 @@
 // One span of OTLP/JSON, in any dialect.
 
 import { ADJUSTED_COUNT_KEY, scaleAdjustedCount } from "../../core/adjusted-count.js";
+import type { Fact } from "../../core/facts.js";
 import { parseJsonNumber } from "../../core/numbers.js";
-import type { CheckedPolicy } from "../../core/policy.js";
-import { sampleSpan } from "../../core/span.js";
+import type { SpanSampler } from "../../core/span.js";
 import type { Stats } from "../../core/stats.js";
 import { NULL } from "./characters.js";
 import { type JsonReader, type Member, type Range, memberOf } from "./reader.js";
@@ -13,9 +13,9 @@ export interface Edit extends Range {
   text: string;
 }
 
-const TRACE_STATE_KEYS = ["traceState", "trace_state"];
+export const TRACE_STATE_KEYS = ["traceState", "trace_state"];
 const DOUBLE_KEY_OF: Record<string, string | undefined> = { intValue: "doubleValue", int_value: "double_value" };
-const NUMBER_KEYS = ["intValue", "int_value", "doubleValue", "double_value"];
+export const NUMBER_KEYS = ["intValue", "int_value", "doubleValue", "double_value"];
 
 /** 16 bytes in hex, or in base64 of either alphabet, padded or not. */
 function parseTraceId(text: string): Uint8Array | undefined {
@@ -32,7 +32,7 @@ function tracestateOf(json: JsonReader, member: Member | undefined): string {
 }
 
 /** The member of an AnyValue that gives a number. */
-export function numberMemberOf(json: JsonReader, anyValue: Range | undefined): Member | undefined {
+function numberMemberOf(json: JsonReader, anyValue: Range | undefined): Member | undefined {
   return memberOf(
     json.membersOf(anyValue).filter(({ start }) => json.bytes[start] !== NULL),
     ...NUMBER_KEYS,
@@ -76,15 +76,15 @@ function scaleAttributes(json: JsonReader, members: Member[], factor: number, st
 
 /** Decides a span. Returns the changes to it, in order, or undefined if it is dropped. */
 export function sampleJsonSpan(
-  policy: CheckedPolicy,
+  sampler: SpanSampler,
   json: JsonReader,
   members: Member[],
-  stats: Stats,
+  facts: Fact[] | undefined,
 ): Edit[] | undefined {
   const id = memberOf(members, "traceId", "trace_id");
   const states = members.filter(({ key }) => TRACE_STATE_KEYS.includes(key));
   const traceId = json.isString(id) ? parseTraceId(json.textOf(id)) : undefined;
-  const verdict = sampleSpan(policy, traceId, tracestateOf(json, states.at(-1)), stats);
+  const verdict = sampler.sample(traceId, tracestateOf(json, states.at(-1)), facts);
   if (typeof verdict === "string") return verdict === "drop" ? undefined : [];
 
   const text = JSON.stringify(verdict.tracestate);
@@ -96,6 +96,6 @@ export function sampleJsonSpan(
       text: `,"${id.key === "trace_id" ? "trace_state" : "traceState"}":${text}`,
     });
   }
-  const scaled = verdict.factor === 1 ? [] : scaleAttributes(json, members, verdict.factor, stats);
+  const scaled = verdict.factor === 1 ? [] : scaleAttributes(json, members, verdict.factor, sampler.stats);
   return edits.concat(scaled).sort((a, b) => a.start - b.start);
 }

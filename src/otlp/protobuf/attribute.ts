@@ -10,11 +10,16 @@ import {
   encodeVarints,
   readDouble,
   readInt64,
-  tryFieldsOf,
   valueOf,
+  wholeFieldsOf,
 } from "./wire.js";
 
-function numberOf(bytes: Uint8Array, alternative: Field): AttributeNumber | undefined {
+/** The field that counts in an AnyValue. */
+export function alternativeOf(bytes: Uint8Array, anyValue: Field | undefined): Field | undefined {
+  return anyValue && wholeFieldsOf(bytes, anyValue).findLast(({ tag }) => tag >>> 3 <= LAST_ALTERNATIVE);
+}
+
+export function numberOf(bytes: Uint8Array, alternative: Field): AttributeNumber | undefined {
   if (alternative.tag === INT_VALUE) return { value: Number(readInt64(bytes, alternative)), isInteger: true };
   return alternative.tag === DOUBLE_VALUE ? { value: readDouble(bytes, alternative), isInteger: false } : undefined;
 }
@@ -32,13 +37,13 @@ function replaceIn(bytes: Uint8Array, message: Field, field: Field, replacement:
 
 /** The attribute with its count scaled; "other" if it has another key, "unusable" if it has no usable number. */
 export function scaleAttribute(bytes: Uint8Array, attribute: Field, factor: number): Pieces | "other" | "unusable" {
-  const fields = tryFieldsOf(bytes, attribute) ?? [];
+  const fields = wholeFieldsOf(bytes, attribute);
   const key = fields.findLast(({ tag }) => tag === KEY);
   if (key === undefined || key.end - key.value !== ADJUSTED_COUNT_KEY.length) return "other";
   if (decodeUtf8(valueOf(bytes, key)) !== ADJUSTED_COUNT_KEY) return "other";
 
   const value = fields.findLast(({ tag }) => tag === VALUE);
-  const alternative = value && tryFieldsOf(bytes, value)?.findLast(({ tag }) => tag >>> 3 <= LAST_ALTERNATIVE);
+  const alternative = alternativeOf(bytes, value);
   const scaled = alternative && scaleAdjustedCount(numberOf(bytes, alternative), factor);
   if (!value || !alternative || !scaled) return "unusable";
   return replaceIn(bytes, attribute, value, replaceIn(bytes, value, alternative, encodeNumber(scaled)));

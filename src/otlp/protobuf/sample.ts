@@ -1,13 +1,14 @@
 // The JS backend's path for protobuf: decode into fields, decide, encode.
 
 import type { Sampled } from "../../core/backend.js";
+import type { Attributes } from "../../core/facts.js";
 import { protobufError } from "../../core/faults.js";
-import type { CheckedPolicy } from "../../core/policy.js";
-import { sampleSpan } from "../../core/span.js";
-import { type Stats, emptyStats } from "../../core/stats.js";
+import type { SpanSampler } from "../../core/span.js";
+import type { Stats } from "../../core/stats.js";
 import { decodeUtf8, encodeUtf8 } from "../../core/text.js";
 import { concat } from "../bytes.js";
 import { scaleAttribute } from "./attribute.js";
+import { resourceAttributesOf, spanFactsOf } from "./facts.js";
 import { ATTRIBUTE, END_TIME, PATH_TO_SPANS, START_TIME, TRACE_ID, TRACE_STATE } from "./tags.js";
 import { type Field, LEN, type Pieces, encodeMessage, fieldsOf, requestFields, valueOf, verbatim } from "./wire.js";
 
@@ -36,8 +37,9 @@ function rewriteSpan(bytes: Uint8Array, fields: Field[], tracestate: string, fac
   return place ? body : body.concat(state);
 }
 
-export function sampleProtobuf(policy: CheckedPolicy, bytes: Uint8Array): Sampled {
-  const stats = emptyStats();
+export function sampleProtobuf(sampler: SpanSampler, bytes: Uint8Array): Sampled {
+  const { stats, query } = sampler;
+  let resource: Attributes = new Map();
   let isTraces = false;
 
   function sampleOne(span: Field): Pieces {
@@ -45,7 +47,11 @@ export function sampleProtobuf(policy: CheckedPolicy, bytes: Uint8Array): Sample
     if (stats.received === 0) isTraces = fields.some(({ tag }) => tag === START_TIME || tag === END_TIME);
     const id = fields.findLast(({ tag }) => tag === TRACE_ID);
     const state = fields.findLast(({ tag }) => tag === TRACE_STATE);
-    const verdict = sampleSpan(policy, id && valueOf(bytes, id), state ? decodeUtf8(valueOf(bytes, state)) : "", stats);
+    const verdict = sampler.sample(
+      id && valueOf(bytes, id),
+      state ? decodeUtf8(valueOf(bytes, state)) : "",
+      query && spanFactsOf(bytes, fields, resource, query),
+    );
     if (verdict === "drop") return [];
     if (verdict === "unchanged") return [valueOf(bytes, span)];
     return rewriteSpan(bytes, fields, verdict.tracestate, verdict.factor, stats);
@@ -60,6 +66,7 @@ export function sampleProtobuf(policy: CheckedPolicy, bytes: Uint8Array): Sample
         continue;
       }
       if ((field.tag & 7) !== LEN) throw protobufError("notMessage", field.start);
+      if (depth === 0 && query) resource = resourceAttributesOf(bytes, field, query);
       const keptBefore = stats.kept;
       const child = depth === 2 ? sampleOne(field) : sampleLevel(fieldsOf(bytes, field), depth + 1);
       if (stats.kept > keptBefore) body.push(encodeMessage(field.tag, child));
@@ -67,5 +74,5 @@ export function sampleProtobuf(policy: CheckedPolicy, bytes: Uint8Array): Sample
     return body.flat();
   }
 
-  return { output: concat(sampleLevel(requestFields(bytes), 0)), stats, isTraces };
+  return { output: concat(sampleLevel(requestFields(bytes), 0)), stats, offered: sampler.offered, isTraces };
 }

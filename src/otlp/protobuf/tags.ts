@@ -5,18 +5,32 @@ import { I64, LEN, VARINT, tagOf } from "./wire.js";
 /** The fields that lead from a request down to its spans. 1000 is the former InstrumentationLibrarySpans. */
 export const PATH_TO_SPANS = [[1], [2, 1000], [2]];
 
+// ResourceSpans, Resource
+export const RESOURCE = tagOf(1, LEN);
+export const RESOURCE_ATTRIBUTE = tagOf(1, LEN);
+
 // Span
 export const TRACE_ID = tagOf(1, LEN);
+export const SPAN_ID = tagOf(2, LEN);
 export const TRACE_STATE = tagOf(3, LEN);
+export const PARENT_SPAN_ID = tagOf(4, LEN);
+export const NAME = tagOf(5, LEN);
+export const KIND = tagOf(6, VARINT);
 export const START_TIME = tagOf(7, I64);
 export const END_TIME = tagOf(8, I64);
 export const ATTRIBUTE = tagOf(9, LEN);
+export const STATUS = tagOf(15, LEN);
+
+// Status
+export const STATUS_CODE = tagOf(3, VARINT);
 
 // KeyValue
 export const KEY = tagOf(1, LEN);
 export const VALUE = tagOf(2, LEN);
 
 // AnyValue
+export const STRING_VALUE = tagOf(1, LEN);
+export const BOOL_VALUE = tagOf(2, VARINT);
 export const INT_VALUE = tagOf(3, VARINT);
 export const DOUBLE_VALUE = tagOf(4, I64);
 /** Fields 1 to this one are the alternatives, and the last on the wire counts. */

@@ -1,5 +1,6 @@
 // The protobuf wire format: a field is a varint tag (number << 3 | wire type), then its value.
 
+import { InputError } from "../../core/errors.js";
 import { type ProtobufFault, protobufError } from "../../core/faults.js";
 
 export const VARINT = 0;
@@ -63,16 +64,24 @@ export function requestFields(bytes: Uint8Array): Generator<Field> {
   return fieldsOf(bytes, { value: 0, end: bytes.length }, "truncated");
 }
 
-/** For messages that are not validated: undefined if the message cannot be read. */
-export function tryFieldsOf(bytes: Uint8Array, message: Message): Field[] | undefined {
+/** For messages that are not validated: the fields before the first that cannot be read. */
+export function readableFieldsOf(bytes: Uint8Array, message: Message): Field[] {
+  const fields: Field[] = [];
   try {
-    return [...fieldsOf(bytes, message)];
-  } catch {
-    return undefined;
+    for (const field of fieldsOf(bytes, message)) fields.push(field);
+  } catch (error) {
+    if (!(error instanceof InputError)) throw error;
   }
+  return fields;
 }
 
-export function valueOf(bytes: Uint8Array, field: Field): Uint8Array {
+/** For messages that are not validated: all its fields, or none if any cannot be read. */
+export function wholeFieldsOf(bytes: Uint8Array, message: Message): Field[] {
+  const fields = readableFieldsOf(bytes, message);
+  return fields.at(-1)?.end === message.end ? fields : [];
+}
+
+export function valueOf(bytes: Uint8Array, field: Message): Uint8Array {
   return bytes.subarray(field.value, field.end);
 }
 

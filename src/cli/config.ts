@@ -1,0 +1,48 @@
+// A policy file, in YAML or JSON, and the flags that override it.
+
+import { readFileSync } from "node:fs";
+import { checkKeys } from "../core/checks.js";
+import { OptionError } from "../core/errors.js";
+import { POLICY_KEYS, checkPolicy } from "../core/policy.js";
+import { BAD_CALL, Failure, reasonOf } from "./failure.js";
+
+/** YAML gives a file's encoding by its byte-order mark, or by where the zero byte of its first character is. */
+function decode(bytes: Uint8Array): string {
+  const encoding =
+    bytes[0] === 0xff || bytes[1] === 0 ? "utf-16le" : bytes[0] === 0xfe || bytes[0] === 0 ? "utf-16be" : "utf-8";
+  try {
+    return new TextDecoder(encoding, { fatal: true }).decode(bytes);
+  } catch (cause) {
+    throw new Error("it is not text in UTF-8 or UTF-16.", { cause });
+  }
+}
+
+async function parse(text: string): Promise<unknown> {
+  const { parseDocument } = await import("yaml");
+  // Whole numbers are read exactly, for the sake of a 64-bit seed.
+  const document = parseDocument(text, { intAsBigInt: true, logLevel: "silent" });
+  const problem = document.errors.at(0) ?? document.warnings.at(0);
+  if (problem) throw new Error(problem.message.split("\n")[0].replace(/:$/, "."));
+  if (document.contents === null) throw new Error("it holds no policy.");
+  return document.toJS({
+    reviver: (key, value) => (typeof value === "bigint" && key !== "seed" ? Number(value) : value),
+  });
+}
+
+/** The flags, over the policy of the file that `config` names, if any. Errors in the file name it and the key. */
+export async function withConfig<Flags extends { config?: string }>({
+  config,
+  ...flags
+}: Flags): Promise<Omit<Flags, "config">> {
+  if (config === undefined) return flags;
+  try {
+    const file = checkKeys("the policy", await parse(decode(readFileSync(config))), POLICY_KEYS);
+    // A probability may come from a flag instead, and is then checked under that name.
+    checkPolicy({ ...("probability" in flags ? { probability: 1 } : {}), ...file });
+    return { ...file, ...flags };
+  } catch (error) {
+    throw new Failure(BAD_CALL, `${config}: ${error instanceof OptionError ? error.message : reasonOf(error)}`, {
+      cause: error,
+    });
+  }
+}

@@ -1,0 +1,29 @@
+import type { Tallied } from "../core/backend.js";
+import type { CheckedPolicy } from "../core/policy.js";
+import { type Clock, RateMeter } from "../core/rate.js";
+
+/** A policy that can be replaced, and what its rate limit has seen. */
+export class Stage {
+  policy: CheckedPolicy;
+  readonly #clock: Clock;
+  #meter: RateMeter | undefined;
+
+  constructor(policy: CheckedPolicy, clock: Clock) {
+    this.policy = policy;
+    this.#clock = clock;
+  }
+
+  /** The policy for the next batch. Its share rests on earlier volumes alone, never on what was kept. */
+  next(): CheckedPolicy {
+    const { policy } = this;
+    if (policy.maxSpansPerSecond === undefined) {
+      this.#meter = undefined;
+      return policy;
+    }
+    return { ...policy, share: (this.#meter ??= new RateMeter()).shareAt(this.#clock(), policy.maxSpansPerSecond) };
+  }
+
+  record({ offered }: Tallied): void {
+    this.#meter?.add(offered);
+  }
+}

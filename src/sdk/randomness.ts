@@ -1,0 +1,56 @@
+// Randomness for one sampler, drawn in bulk by the engine's kernels.
+
+import type { Table } from "../core/backend.js";
+import { type Generator, checkSeed, checkStream, createGenerator } from "../core/random.js";
+import { chooseBackend } from "../engine/choose-backend.js";
+
+const BULK = 1024;
+
+export interface RandomOptions {
+  /** Makes the sampler's draws repeatable. By default the system seeds it. */
+  seed?: number | bigint | undefined;
+  /** From 0 to 65,535. Samplers with one seed and different streams draw independently. */
+  stream?: number | undefined;
+}
+
+export const RANDOM_KEYS = ["seed", "stream"] as const;
+
+/** One for the thread: each sampler copies out what it draws. */
+let table: Table | undefined;
+
+function draw(generator: Generator, name: "traceIds" | "rValues", to: Uint8Array): void {
+  table ??= chooseBackend(undefined, undefined).backend.createTable(BULK, ["traceIds", "rValues"]);
+  const column = table.columns[name] as Uint8Array;
+  table.draw(generator, name, column, BULK);
+  to.set(column);
+}
+
+export class Randomness {
+  readonly #generator: Generator;
+  readonly #rValues = new Uint8Array(BULK);
+  readonly #words = new Uint32Array(4 * BULK);
+  #rValuesLeft = 0;
+  #wordsLeft = 0;
+
+  constructor({ seed, stream }: Partial<Record<keyof RandomOptions, unknown>>) {
+    this.#generator = createGenerator(checkSeed(seed), checkStream(stream));
+  }
+
+  r(): number {
+    if (this.#rValuesLeft === 0) {
+      draw(this.#generator, "rValues", this.#rValues);
+      this.#rValuesLeft = BULK;
+    }
+    return this.#rValues[--this.#rValuesLeft];
+  }
+
+  /** In [0, 1), with 53 bits. */
+  uniform(): number {
+    if (this.#wordsLeft === 0) {
+      draw(this.#generator, "traceIds", new Uint8Array(this.#words.buffer));
+      this.#wordsLeft = this.#words.length;
+    }
+    const at = (this.#wordsLeft -= 2);
+    return (this.#words[at] * 2 ** 21 + (this.#words[at + 1] >>> 11)) / 2 ** 53;
+  }
+}

@@ -1,0 +1,58 @@
+import type { Context } from "@opentelemetry/api";
+import { checkChoice, checkKeys, checkPositive } from "../core/checks.js";
+import { type Policy, SCHEMES } from "../core/policy.js";
+import { neighboursOf } from "../core/power-of-two.js";
+import { ADAPTATION_SECONDS, type Clock, RateMeter, checkClock } from "../core/rate.js";
+import { probabilityToThreshold } from "../core/threshold.js";
+import { decideByP } from "./consistent.js";
+import { RANDOM_KEYS, type RandomOptions, Randomness } from "./randomness.js";
+import { type Sampler, type SamplingResult, markConsistent } from "./sampler.js";
+import { decideByThreshold, digitsOf } from "./threshold.js";
+
+export interface RateLimitingOptions extends RandomOptions {
+  scheme?: Policy["scheme"];
+  /** How long the rate is smoothed over. The default is 2. */
+  adaptationSeconds?: number | undefined;
+  /** The time in milliseconds. By default `performance.now()`. */
+  clock?: Clock | undefined;
+}
+
+/** Ertl's rate limiter: it samples at the limit times the smoothed time between spans, and says so in the tracestate. */
+export class RateLimitingSampler implements Sampler {
+  readonly #spansPerSecond: number;
+  readonly #meter: RateMeter;
+  readonly #clock: Clock;
+  /** Only the p/r scheme draws. */
+  readonly #randomness: Randomness | undefined;
+
+  constructor(spansPerSecond: number, options: RateLimitingOptions = {}) {
+    const given = checkKeys("options", options, ["scheme", "adaptationSeconds", "clock", ...RANDOM_KEYS]);
+    const { scheme = "threshold", adaptationSeconds = ADAPTATION_SECONDS } = given;
+    this.#spansPerSecond = checkPositive("spansPerSecond", spansPerSecond);
+    this.#meter = new RateMeter(checkPositive("adaptationSeconds", adaptationSeconds));
+    this.#clock = checkClock(given.clock);
+    this.#randomness = checkChoice("scheme", scheme, SCHEMES) === "threshold" ? undefined : new Randomness(given);
+    markConsistent(this, this.#randomness !== undefined);
+  }
+
+  #nextProbability(): number {
+    const probability = this.#meter.shareAt(this.#clock(), this.#spansPerSecond);
+    this.#meter.add(1);
+    return probability;
+  }
+
+  shouldSample(context: Context, traceId: string): SamplingResult {
+    const probability = this.#nextProbability();
+    if (this.#randomness) return decideByP(context, neighboursOf(probability), this.#randomness);
+    return decideByThreshold(context, traceId, digitsOf(probabilityToThreshold(probability)));
+  }
+
+  /** Makes it a `ComposableSampler` for @opentelemetry/sampler-composite, which is of the threshold scheme. */
+  getSamplingIntent(): { threshold: bigint; thresholdReliable: boolean } {
+    return { threshold: probabilityToThreshold(this.#nextProbability()), thresholdReliable: true };
+  }
+
+  toString(): string {
+    return `RateLimiting{${this.#spansPerSecond}}`;
+  }
+}

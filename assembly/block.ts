@@ -5,6 +5,7 @@ import { ABSENT, ABSENT_BYTE, Columns } from "./decide/columns";
 import { decide } from "./decide/decide";
 import { Policy } from "./decide/policy";
 import { Facts } from "./facts";
+import { KEY_BYTES, appendKeys } from "./reservoir/key";
 import { Rule, matchRule } from "./rules";
 import { Tally } from "./tally";
 import { MAX_TRACESTATE } from "./tracestate/grammar";
@@ -39,7 +40,8 @@ const PROBABILITIES: usize = THRESHOLDS + BLOCK_SPANS * 8;
 const KEPT_THRESHOLDS: usize = PROBABILITIES + BLOCK_SPANS * 8;
 const KEPT_COUNTS: usize = KEPT_THRESHOLDS + BLOCK_SPANS * 8;
 const KEPT_FACTORS: usize = KEPT_COUNTS + BLOCK_SPANS * 8;
-const KEPT_INDICES: usize = KEPT_FACTORS + BLOCK_SPANS * 8;
+const KEPT_KEYS: usize = KEPT_FACTORS + BLOCK_SPANS * 8;
+const KEPT_INDICES: usize = KEPT_KEYS + BLOCK_SPANS * KEY_BYTES;
 const R_VALUES: usize = KEPT_INDICES + BLOCK_SPANS * 4;
 const P_VALUES: usize = R_VALUES + BLOCK_SPANS;
 const KEPT_R_VALUES: usize = P_VALUES + BLOCK_SPANS;
@@ -61,6 +63,9 @@ export class Block {
   tally: Tally;
   /** Null unless `hasFacts`. */
   facts: Facts;
+  /** For a policy that is holding: the list to which the keys of kept spans go. */
+  keys: usize;
+  keysEnd: usize;
   /** The number of rows filled. */
   count: u32;
   /** The text that `parsed` was read from. Neighbouring spans often have the same. */
@@ -104,7 +109,8 @@ export class Block {
   }
 
   /** Readies the block for a request. */
-  init(policy: Policy, tally: Tally, facts: Facts): void {
+  init(policy: Policy, tally: Tally, facts: Facts, keys: usize): void {
+    this.keys = this.keysEnd = keys;
     this.policy = policy;
     this.tally = tally;
     this.facts = facts;
@@ -120,6 +126,7 @@ export class Block {
     columns.keptPValues = this.at(KEPT_P_VALUES);
     columns.keptCounts = this.at(KEPT_COUNTS);
     columns.keptFactors = this.at(KEPT_FACTORS);
+    columns.keptKeys = this.at(KEPT_KEYS);
   }
 
   /** Empties the block. The columns of a scheme come into use with the first span that brings it. */
@@ -192,6 +199,8 @@ export class Block {
       const rule = this.extent(this.keptRow(slot)).rule;
       if (rule != 0) changetype<Rule>(rule).kept++;
     }
+    if (this.policy.holding)
+      this.keysEnd = appendKeys(this.keys, this.keysEnd, this.at(KEPT_KEYS), this.at(KEPT_KEYS) + kept * KEY_BYTES);
     return kept;
   }
 
@@ -204,7 +213,7 @@ export class Block {
   /** NaN for a span that must stay as it is. */
   @inline
   keptFactor(slot: u32): f64 {
-    return load<f64>(this.at(KEPT_FACTORS) + slot * 8);
+    return this.policy.holding ? NaN : load<f64>(this.at(KEPT_FACTORS) + slot * 8);
   }
 
   /** Writes a kept span's new tracestate to `text`, and returns its length. */

@@ -19,6 +19,8 @@ export { SLACK } from "./bytes";
 export { findBadProbability } from "./decide/screen";
 export { deriveRValues, drawRValues } from "./r-values";
 export { drawBytes, drawRandomness } from "./random";
+export { selectTraces } from "./reservoir/select";
+export { addWeighted, measureRuns } from "./reservoir/varopt";
 
 // The parts of a context, as offsets from its address.
 export const TALLY: usize = 0;
@@ -44,13 +46,25 @@ export function configure(
   powerOfTwo: bool,
   dropInvalid: bool,
   share: f64,
+  floor: u64,
+  holding: bool,
 ): void {
-  setPolicy(changetype<Policy>(context + POLICY), probability, precision, proportional, powerOfTwo, dropInvalid, share);
+  setPolicy(
+    changetype<Policy>(context + POLICY),
+    probability,
+    precision,
+    proportional,
+    powerOfTwo,
+    dropInvalid,
+    share,
+    floor,
+    holding,
+  );
 }
 
-function openBlock(context: usize, facts: usize): Block {
+function openBlock(context: usize, facts: usize, keys: usize): Block {
   const block = changetype<Block>(context + BLOCK);
-  block.init(changetype<Policy>(context + POLICY), changetype<Tally>(context + TALLY), changetype<Facts>(facts));
+  block.init(changetype<Policy>(context + POLICY), changetype<Tally>(context + TALLY), changetype<Facts>(facts), keys);
   return block;
 }
 
@@ -62,14 +76,22 @@ export function score(context: usize, count: u32): u32 {
 }
 
 /** Samples a request and returns the length of the output, which means nothing after a fault. `facts` may be 0. */
-export function sampleProtobuf(context: usize, facts: usize, input: usize, length: usize, output: usize): usize {
-  const block = openBlock(context, facts);
+export function sampleProtobuf(
+  context: usize,
+  facts: usize,
+  keys: usize,
+  input: usize,
+  length: usize,
+  output: usize,
+): usize {
+  const block = openBlock(context, facts, keys);
   const reader = changetype<Reader>(context + READER);
   const outcome = changetype<Outcome>(context + OUTCOME);
   outcome.isTraces = 0;
   const end = sampleRequest(block, reader, outcome, output, input, input + length);
   outcome.fault = end == 0 ? reader.fault : 0;
   outcome.faultOffset = <u32>(reader.faultAt - input);
+  outcome.keyBytes = <u32>(block.keysEnd - keys);
   return end - output;
 }
 
@@ -77,13 +99,14 @@ export function sampleProtobuf(context: usize, facts: usize, input: usize, lengt
 export function sampleJson(
   context: usize,
   facts: usize,
+  keys: usize,
   input: usize,
   length: usize,
   output: usize,
   scratch: usize,
   maxDepth: i32,
 ): usize {
-  const block = openBlock(context, facts);
+  const block = openBlock(context, facts, keys);
   const lexer = changetype<Lexer>(context + LEXER);
   const outcome = changetype<Outcome>(context + OUTCOME);
   lexer.end = input + length;
@@ -94,5 +117,6 @@ export function sampleJson(
   outcome.isTraces = 1;
   outcome.fault = lexer.fault;
   outcome.faultOffset = <u32>(lexer.faultAt - input);
+  outcome.keyBytes = <u32>(block.keysEnd - keys);
   return end - output;
 }

@@ -6,4 +6,6 @@ export class Outcome {
   faultOffset: u32;
   /** Not 0 if the request is certainly of traces. Logs and metrics have the same envelope. */
   isTraces: u32;
+  /** The size of the keys that a holding policy has listed. */
+  keyBytes: u32;
 }

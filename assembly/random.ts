@@ -56,11 +56,18 @@ function run(state: usize, to: usize, steps: usize): void {
   v128.store(state, b3, 112);
 }
 
-/** Takes one step and returns lane 0's output. */
+/** Advances lane 0 alone, and returns its output. */
 @inline
 export function drawOne(state: usize): u64 {
-  run(state, state + 128, 1);
-  return load<u64>(state, 128);
+  const s0 = load<u64>(state);
+  const s1 = load<u64>(state, 32);
+  const s2 = load<u64>(state, 64) ^ s0;
+  const s3 = load<u64>(state, 96);
+  store<u64>(state, s0 ^ s3 ^ s1);
+  store<u64>(state, s1 ^ s2, 32);
+  store<u64>(state, s2 ^ (s1 << 17), 64);
+  store<u64>(state, rotl(s3 ^ s1, 45), 96);
+  return rotl(s0 + s3, 23) + s0;
 }
 
 /** Fills exactly `length` bytes. What is left of the last step is discarded. */
@@ -68,7 +75,7 @@ export function drawBytes(state: usize, to: usize, length: usize): void {
   const rest = length % STEP;
   run(state, to, length / STEP);
   if (rest == 0) return;
-  drawOne(state);
+  run(state, state + 128, 1);
   move(to + length - rest, state + 128, rest);
 }
 

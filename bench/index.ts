@@ -1,9 +1,11 @@
 // `npm run bench [group…]`. Prints a Markdown table, and fails if a required target is missed.
 
 import { cpus } from "node:os";
+import { biasRows } from "./rows/bias.js";
 import { columnRows } from "./rows/columns.js";
 import { jsonRows } from "./rows/json.js";
 import { protobufRows } from "./rows/protobuf.js";
+import { reservoirRows } from "./rows/reservoirs.js";
 import { memoryRows, startRows } from "./rows/resources.js";
 import { ruleRows } from "./rows/rules.js";
 import { sdkRows } from "./rows/sdk.js";
@@ -14,6 +16,8 @@ const GROUPS: Record<string, () => Iterable<Row> | AsyncIterable<Row>> = {
   json: jsonRows,
   rules: ruleRows,
   columns: columnRows,
+  reservoirs: reservoirRows,
+  bias: biasRows,
   sdk: sdkRows,
   start: startRows,
   memory: memoryRows,

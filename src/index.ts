@@ -13,3 +13,11 @@ export type { Batch } from "./engine/batch.js";
 export { type Engine, createEngine } from "./engine/engine.js";
 export type { EngineOptions } from "./engine/options.js";
 export type { SampleResult } from "./engine/request.js";
+export type { Frame } from "./engine/reservoir/frame.js";
+export { type TraceReservoir, createTraceReservoir } from "./engine/reservoir/trace.js";
+export type { TraceReservoirOptions } from "./engine/reservoir/trace-options.js";
+export {
+  type WeightedReservoir,
+  type WeightedReservoirOptions,
+  createWeightedReservoir,
+} from "./engine/reservoir/weighted.js";

@@ -1,6 +1,7 @@
 export { AdjustedCountSampler, getAdjustedCount } from "./sdk/adjusted-count.js";
 export { AncestorLinkSampler, getAncestor } from "./sdk/ancestor.js";
 export { AnyOfSampler } from "./sdk/any-of.js";
+export { BudgetSpanProcessor } from "./sdk/budget-processor.js";
 export { ConsistentProbabilityBasedSampler } from "./sdk/consistent.js";
 export { InflationarySampler } from "./sdk/inflationary.js";
 export { OpenCensusSampler, openCensus, withSpanSampler } from "./sdk/opencensus.js";

@@ -31,6 +31,17 @@ export class Columns {
   keptCounts: usize;
   /** f64, or not in use: by how much this stage thinned the span; NaN if it was let through undecided. */
   keptFactors: usize;
+  /** A Key each, or not in use. */
+  keptKeys: usize;
+
+
+  @inline
+  setKey(slot: u32, row: u32, level: u64): void {
+    const key = this.keptKeys + slot * 32;
+    store<u64>(key, level);
+    v128.store(key, this.traceIds ? v128.load(this.traceIds + row * 16) : i64x2.splat(0), 8);
+    store<f64>(key, 1, 24);
+  }
 
   /** Records `row` as the kept span number `slot`. */
   @inline

@@ -49,6 +49,7 @@ function decideTraceIds(policy: Policy, columns: Columns, tally: Tally, count: u
       unsure |= (<u64>i8x16.bitmask(v128.or(i8x16.eq(top, bar), i8x16.eq(top, zero)))) << i;
       v128.store(decisions + first + i, zero);
     } while ((i += 16) < rows);
+    if (policy.holding) unsure |= above;
     for (let passed = (above | unsure) & allOf(rows); passed != 0; passed &= passed - 1) {
       const bit = ctz(passed);
       const row = first + <u32>bit;

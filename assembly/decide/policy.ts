@@ -1,4 +1,4 @@
-import { chooseP } from "../power-of-two";
+import { ZERO_COUNT_P, chooseP } from "../power-of-two";
 import { NEVER, probabilityToThreshold, thresholdToProbability } from "../threshold";
 
 /** A validated policy, with what follows from its probability worked out once. */
@@ -12,6 +12,9 @@ export class Policy {
   adjustedCount: f64;
   /** No span with a lower R is kept, in either scheme, unless it brings a p-value. */
   lowestKeptRandomness: u64;
+  /** A reservoir's threshold, below which no span leaves, and the same as a p-value. */
+  floor: u64;
+  floorP: u32;
   /** No span with a lower r is kept. */
   lowestKeptR: u32;
   precision: i32;
@@ -19,6 +22,8 @@ export class Policy {
   powerOfTwo: bool;
   dropInvalid: bool;
   isLimited: bool;
+  /** Whether kept spans stay as they are, for a reservoir to hold. */
+  holding: bool;
 }
 
 /** `share` is NaN without a rate limit. */
@@ -30,11 +35,16 @@ export function setPolicy(
   powerOfTwo: bool,
   dropInvalid: bool,
   share: f64,
+  floor: u64,
+  holding: bool,
 ): void {
   policy.isLimited = !isNaN(share);
   policy.share = policy.isLimited ? share : 1;
-  const threshold = probabilityToThreshold(probability * policy.share, precision);
-  const lowestP = chooseP(probability * policy.share, 0);
+  policy.floor = floor;
+  policy.floorP = floor == NEVER ? ZERO_COUNT_P : <u32>clz(NEVER - floor) - 7;
+  policy.holding = holding;
+  const threshold = max(probabilityToThreshold(probability * policy.share, precision), floor);
+  const lowestP = max(chooseP(probability * policy.share, 0), policy.floorP);
   policy.probability = probability;
   policy.threshold = threshold;
   policy.adjustedCount = 1 / thresholdToProbability(threshold);

@@ -77,6 +77,7 @@ function settleThreshold(
     if (!letsThrough(policy, tally, probability)) return false;
     const count = incoming == ABSENT ? NaN : 1 / thresholdToProbability(incoming);
     columns.keep(slot, row, incoming, r, ABSENT_BYTE, count, NaN);
+    if (policy.holding) columns.setKey(slot, row, ABSENT);
     return true;
   }
 
@@ -86,12 +87,16 @@ function settleThreshold(
   const probabilityBefore = thresholdToProbability(before);
   const target = targetOf(policy, probability, probabilityBefore);
   const isUsual = target == policy.probability * policy.share;
-  const after = max(before, isUsual ? policy.threshold : probabilityToThreshold(target, policy.precision));
+  const after = max(
+    before,
+    isUsual ? policy.threshold : max(probabilityToThreshold(target, policy.precision), policy.floor),
+  );
   if (randomness < after) return false;
 
   const probabilityAfter = thresholdToProbability(after);
   const count = known ? 1 / probabilityAfter : NaN;
   columns.keep(slot, row, known ? after : ABSENT, r, ABSENT_BYTE, count, probabilityBefore / probabilityAfter);
+  if (policy.holding) columns.setKey(slot, row, randomness);
   return true;
 }
 
@@ -123,15 +128,17 @@ function settlePowerOfTwo(
   } else if (randomness == ABSENT) {
     if (!letsThrough(policy, tally, probability)) return false;
     columns.keep(slot, row, ABSENT, ABSENT_BYTE, incoming, countOfP(incoming), NaN);
+    if (policy.holding) columns.setKey(slot, row, ABSENT);
     return true;
   }
 
   const before = incoming <= MAX_R ? incoming : 0;
   if (r > MAX_R) r = min(before + deriveR(randomness), MAX_R);
-  const after = max(before, chooseP(targetOf(policy, probability, 1 / twoToThe(before)), hash));
+  const after = max(max(before, policy.floorP), chooseP(targetOf(policy, probability, 1 / twoToThe(before)), hash));
   if (after > r) return false;
 
   const p = incoming <= MAX_R ? after : incoming;
   columns.keep(slot, row, ABSENT, r, p, countOfP(p), twoToThe(after - before));
+  if (policy.holding) columns.setKey(slot, row, NEVER - (NEVER >> min<u32>(r, 56)));
   return true;
 }

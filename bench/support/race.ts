@@ -51,7 +51,7 @@ export interface Row {
 type Targets = Pick<Row, "must" | "goal">;
 
 export function figure(value: number): string {
-  return value >= 100 ? Math.round(value).toLocaleString("en") : value.toPrecision(value >= 1 ? 3 : 2);
+  return value >= 100 ? Math.round(value).toLocaleString("en") : value.toPrecision(Math.abs(value) >= 1 ? 3 : 2);
 }
 
 function timesRow(work: string, against: string, ours: Times, theirs: Times): Omit<Row, "values" | "sense"> {

@@ -1,6 +1,6 @@
 // A seeded web shop: requests fan out over eight services, and each service exports its own spans.
 
-import { createGenerator, drawBytes, drawStep } from "../../src/core/random.js";
+import { createGenerator, drawBytes, drawUniform } from "../../src/core/random.js";
 import { RequestType, encodeRequest } from "./schema.js";
 
 interface Operation {
@@ -131,7 +131,7 @@ export function createWorkload({
   spansPerRequest?: number;
 }): Workload {
   const generator = createGenerator(seed, 0);
-  const uniform = (): number => (drawStep(generator)[1] >>> 0) / 2 ** 32;
+  const uniform = (): number => drawUniform(generator);
   const randomBytes = (length: number): Uint8Array => {
     const bytes = new Uint8Array(length);
     drawBytes(generator, bytes);

@@ -37,8 +37,8 @@ export async function withConfig<Flags extends { config?: string }>({
   if (config === undefined) return flags;
   try {
     const file = checkKeys("the policy", await parse(decode(readFileSync(config))), POLICY_KEYS);
-    // A probability may come from a flag instead, and is then checked under that name.
-    checkPolicy({ ...("probability" in flags ? { probability: 1 } : {}), ...file });
+    // A probability may come from a flag instead, or not be needed.
+    checkPolicy({ probability: 1, ...file });
     return { ...file, ...flags };
   } catch (error) {
     throw new Failure(BAD_CALL, `${config}: ${error instanceof OptionError ? error.message : reasonOf(error)}`, {

@@ -44,12 +44,12 @@ export function addInputFlags(command: Command): Command {
 }
 
 /** Runs `create`, and turns an error about an option into one about its flag. */
-export function withFlags<T>(create: () => T): T {
+export function withFlags<T>(create: () => T, names: Record<string, string | undefined> = {}): T {
   try {
     return create();
   } catch (error) {
     if (!(error instanceof OptionError)) throw error;
-    const flag = `--${error.option.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`;
+    const flag = names[error.option] ?? `--${error.option.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`;
     const message = error.message.replace(error.option, flag).replace(", but is undefined", ", but was not given");
     throw new Failure(BAD_CALL, message, { cause: error });
   }

@@ -1,51 +1,49 @@
 import type { Command } from "commander";
-import { addStats, emptyStats } from "../core/stats.js";
-import { createEngine } from "../engine/engine.js";
-import type { EngineOptions } from "../engine/options.js";
 import { Framer } from "../otlp/stream/framer.js";
 import { withConfig } from "./config.js";
-import { addInputFlags, addPolicyFlags, withFlags } from "./flags.js";
+import { addInputFlags, addPolicyFlags, toBytes, toNumber } from "./flags.js";
 import { Inputs, failureAt } from "./inputs.js";
 import { Output } from "./output.js";
+import { type SamplerFlags, createSampler } from "./samplers.js";
 import { describeSampling } from "./summary.js";
 
-interface Flags extends EngineOptions {
+interface Flags extends SamplerFlags {
   config?: string;
   output?: string;
 }
 
 async function sample(files: string[], flags: Flags): Promise<void> {
   const { output: path, ...options } = await withConfig(flags);
-  const engine = withFlags(() => createEngine(options));
+  const sampler = createSampler(options);
   const inputs = new Inputs(files);
   const output = new Output(path);
   const framer = new Framer();
-  const total = emptyStats();
+  const frameAll = (requests: Uint8Array[]): Uint8Array[] => requests.flatMap((request) => framer.frame(request));
+  const finish = (): Uint8Array[] => [...frameAll(sampler.end()), ...framer.end()];
   let requests = 0;
   try {
     for await (const request of inputs.requests({
       maxRequestBytes: options.maxRequestBytes,
       maxDepth: options.maxDepth,
     })) {
-      let pieces: Uint8Array[];
+      let ready: Uint8Array[];
       try {
-        const sampled = engine.sampleOtlp(request.bytes);
-        pieces = framer.frame(sampled.output, request);
-        addStats(total, sampled.stats);
+        framer.admit(request);
+        ready = sampler.add(request.bytes);
       } catch (error) {
         throw failureAt(request, error);
       }
       requests++;
-      inputs.progress.spans = total.received;
-      await output.write(pieces);
+      inputs.progress.spans = sampler.received;
+      await output.write(frameAll(ready));
     }
-    await output.write(framer.end());
+    await output.write(finish());
   } catch (error) {
-    await output.abandon(framer.end());
+    await output.abandon(requests > 0 ? finish() : []);
     throw error;
   }
   await output.finish();
-  console.error(describeSampling(total, requests, engine.backend).join("\n"));
+  console.error([...describeSampling(sampler.stats, requests, sampler.backend), ...sampler.notes()].join("\n"));
 }
 
 export function addSampleCommand(program: Command): void {
@@ -56,6 +54,10 @@ export function addSampleCommand(program: Command): void {
       "Keeps a share of the traces in OTLP files, protobuf or JSON, and writes them in the format and framing that it read.",
     )
     .argument("[FILE...]", "files, perhaps compressed with gzip or zstd; none, or -, for standard input");
-  addPolicyFlags(command).option("-o, --output <FILE>", "write here, with gzip if the name ends in .gz");
+  addPolicyFlags(command)
+    .option("--budget-traces <N>", "keep at most this many whole traces of all the input", toNumber)
+    .option("--budget-spans <N>", "keep whole traces, with this many spans at most", toNumber)
+    .option("--budget-bytes <N>", "the memory that a budget may take (default 64MiB)", toBytes)
+    .option("-o, --output <FILE>", "write here, with gzip if the name ends in .gz");
   addInputFlags(command).action(sample);
 }

@@ -6,13 +6,14 @@ import { createEngine } from "../engine/engine.js";
 import { DRAFT, type Edition, FINAL, runAppendix } from "./appendix.js";
 import { runPipelineTests } from "./pipelines.js";
 import { runPowerTests } from "./power.js";
+import { runReservoirTests } from "./reservoirs.js";
 import { BATCH, type Subject, scoreIds } from "./subject.js";
 import type { Check } from "./statistics.js";
 
 /** What the specification's search found. Any change to the generator or to the order of its use calls for a new one. */
 const RECORDED_SEEDS = {
-  kernels: [0, 2, 0, 0, 1, 0, 1, 0, 0, 4, 1, 1, 1, 3, 0, 4, 0, 0, 2, 3],
-  sampler: [0, 7, 0, 3, 3, 3, 1, 0, 1, 1, 1, 2, 0, 3, 4],
+  kernels: [2, 0, 0, 1, 1, 5, 2, 6, 3, 1, 3, 5, 0, 6, 0, 0, 0, 2, 2, 0],
+  sampler: [0, 0, 4, 1, 3, 0, 0, 0, 0, 1, 1, 2, 1, 1, 1],
 };
 
 /** `r` says where r-values come from, if they are asked for. */
@@ -80,6 +81,7 @@ export async function checkShipped(search: boolean): Promise<{ checks: Check[]; 
       ...runPipelineTests(subject.name, subject.scheme),
     ]),
   ];
+  checks.push(...runReservoirTests());
   const sdk = await samplers();
   if (sdk) checks.push(...appendix(sdk[0], FINAL, RECORDED_SEEDS.sampler), ...sdk.flatMap(runPowerTests));
   return {

@@ -3,7 +3,9 @@
 import type { Columns, InputColumn } from "./columns.js";
 import type { CheckedPolicy } from "./policy.js";
 import type { Generator } from "./random.js";
+import type { Budget, Selection } from "./selection.js";
 import type { Stats } from "./stats.js";
+import type { Items, VarOptState } from "./varopt.js";
 
 export type BackendName = "wasm" | "js";
 
@@ -15,6 +17,8 @@ export interface Tallied {
   stats: Stats;
   /** Under a rate limit: how many spans the policy would have kept on average without it. */
   offered: number;
+  /** Under a policy that is holding: the keys of the kept spans. For columns there is one for each. */
+  keys: Uint8Array | undefined;
 }
 
 /** A batch's columns, and the kernels that work on their first `count` rows. */
@@ -50,10 +54,19 @@ export interface Workspace {
   sample(policy: CheckedPolicy, request: Request, lend: boolean): Sampled;
 }
 
+export interface VarOpt {
+  readonly state: VarOptState;
+  readonly generator: Generator;
+  /** Returns the index of a weight outside [0, most], and then adds nothing; or -1. */
+  add(items: Items, most: number): number;
+}
+
 export interface Backend {
   readonly name: BackendName;
   /** Used by every engine of the thread, so it lends nothing. */
   readonly workspace: Workspace;
   createWorkspace(): Workspace;
   createTable(capacity: number, inputs: readonly InputColumn[]): Table;
+  createVarOpt(size: number, generator: Generator): VarOpt;
+  selectTraces(selection: Selection, budget: Budget): Selection;
 }

@@ -1,5 +1,7 @@
 // A batch of spans as columns in one buffer.
 
+import { MALFORMED, type Reading, type Readings } from "./tracestate.js";
+
 /** The columns that a caller fills. In each, all ones means "absent", and is what a new batch holds. */
 export interface InputColumns {
   /** 16 bytes a span. Here zeros mean "absent". */
@@ -88,4 +90,19 @@ export function createColumns(
     offset += bytes;
   }
   return columns as Columns;
+}
+
+/** Sets a row to what a tracestate says. */
+export function writeReadings(
+  columns: Omit<InputColumns, "traceIds" | "probabilities">,
+  row: number,
+  { rv, th, p, r }: Readings,
+): void {
+  const wide = (reading: Reading<bigint>): bigint => (reading === MALFORMED ? ABSENT - 1n : (reading ?? ABSENT));
+  const byte = (reading: Reading<number>): number =>
+    reading === MALFORMED ? ABSENT_BYTE - 1 : (reading ?? ABSENT_BYTE);
+  columns.randomness[row] = wide(rv);
+  columns.thresholds[row] = wide(th);
+  columns.pValues[row] = byte(p);
+  columns.rValues[row] = byte(r);
 }

@@ -3,6 +3,7 @@
 import type { CheckedPolicy } from "./policy.js";
 import { MAX_R, ZERO_COUNT_P, chooseP, pToAdjustedCount } from "./power-of-two.js";
 import { deriveR } from "./r-values.js";
+import { UNDECIDED, levelOfR, thresholdToP } from "./selection.js";
 import type { Oddities } from "./stats.js";
 import { probabilityToThreshold, thresholdToAdjustedCount, thresholdToProbability } from "./threshold.js";
 import { hashTrace, isValidTraceId, randomnessOfId } from "./trace-id.js";
@@ -22,6 +23,8 @@ export interface Departure extends SamplingValues {
   adjustedCount: number;
   /** By how much this stage thinned the span. Undefined if it was let through undecided, and must not change. */
   factor: number | undefined;
+  /** What a reservoir orders it by. */
+  level: bigint;
 }
 
 /** Returns undefined for a span that is dropped. Adds to `oddities`. */
@@ -69,7 +72,7 @@ function decideThreshold(
   if (valid(span.p) !== undefined) oddities.bothSchemes++;
   const leave = (th: bigint | undefined, factor: number | undefined): Departure => {
     const adjustedCount = th === undefined ? NaN : thresholdToAdjustedCount(th);
-    return { rv: valid(span.rv), th, r: valid(span.r), adjustedCount, factor };
+    return { rv: valid(span.rv), th, r: valid(span.r), adjustedCount, factor, level: randomness ?? UNDECIDED };
   };
 
   // From here on, an undefined `incoming` is a past that is unknown.
@@ -82,7 +85,7 @@ function decideThreshold(
 
   const before = incoming ?? 0n;
   const target = probabilityToThreshold(targetOf(policy, span, thresholdToProbability(before)), policy.precision);
-  const after = target > before ? target : before;
+  const after = [target, policy.floor ?? 0n].reduce((a, b) => (a > b ? a : b), before);
   if (randomness < after) return undefined;
   const factor = thresholdToProbability(before) / thresholdToProbability(after);
   return leave(incoming === undefined ? undefined : after, factor);
@@ -96,7 +99,8 @@ function decidePowerOfTwo(
   oddities: Oddities,
 ): Departure | undefined {
   const leave = (p: number | undefined, r: number | undefined, factor: number | undefined): Departure => {
-    return { rv: valid(span.rv), p, r, adjustedCount: p === undefined ? NaN : pToAdjustedCount(p), factor };
+    const level = r === undefined ? UNDECIDED : levelOfR(r);
+    return { rv: valid(span.rv), p, r, adjustedCount: p === undefined ? NaN : pToAdjustedCount(p), factor, level };
   };
 
   // An undefined `incoming` is a past that is unknown. A malformed r takes p with it.
@@ -112,7 +116,11 @@ function decidePowerOfTwo(
     if (randomness === undefined) return leave(incoming, undefined, undefined);
     r = Math.min(before + deriveR(randomness), MAX_R);
   }
-  const after = Math.max(before, chooseP(targetOf(policy, span, 2 ** -before), hashTrace(id, randomness ?? -1n)));
+  const after = Math.max(
+    before,
+    policy.floor ? thresholdToP(policy.floor) : 0,
+    chooseP(targetOf(policy, span, 2 ** -before), hashTrace(id, randomness ?? -1n)),
+  );
   if (after > r) return undefined;
   return leave(incoming === before ? after : incoming, r, 2 ** (after - before));
 }

@@ -56,6 +56,10 @@ export interface CheckedPolicy {
   readonly seed: bigint | undefined;
   /** For one batch under a rate limit: what it lets through of what the rest of the policy keeps. */
   readonly share?: number;
+  /** A reservoir's threshold, below which no span leaves. */
+  readonly floor?: bigint;
+  /** Kept spans stay as they are, for a reservoir to hold, and their keys are listed. */
+  readonly holding?: boolean;
 }
 
 export function checkPolicy(policy: Partial<Record<keyof Policy, unknown>>): CheckedPolicy {

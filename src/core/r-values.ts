@@ -25,7 +25,7 @@ export function deriveRValues(traceIds: Uint8Array, to: Uint8Array): void {
 /** The r-value of a string that starts with `byte`. Only after a zero byte do further bits matter. */
 function finishR(state: Generator, byte: number): number {
   if (byte !== 0) return Math.clz32(byte) - 24;
-  const step = drawStep(state);
+  const step = drawStep(state, 1);
   return Math.min(8 + (step[1] !== 0 ? Math.clz32(step[1]) : 32 + Math.clz32(step[0])), MAX_R);
 }
 

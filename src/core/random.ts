@@ -70,10 +70,16 @@ function runLane(state: Generator, lane: number, to: Int32Array, steps: number):
 
 const oneStep = new Int32Array(STEP_BYTES / 4);
 
-/** Takes one step. The result, lane 0's halves first, is valid until the next call. */
-export function drawStep(state: Generator): Int32Array {
-  for (let lane = 0; lane < LANES; lane++) runLane(state, lane, oneStep, 1);
+/** Takes one step in the first `lanes` lanes. The result, lane 0's halves first, is valid until the next call. */
+export function drawStep(state: Generator, lanes: number = LANES): Int32Array {
+  for (let lane = 0; lane < lanes; lane++) runLane(state, lane, oneStep, 1);
   return oneStep;
+}
+
+/** In [0, 1): the top 53 bits of lane 0's next output. */
+export function drawUniform(state: Generator): number {
+  const step = drawStep(state, 1);
+  return ((step[1] >>> 0) * 2 ** 21 + (step[0] >>> 11)) / 2 ** 53;
 }
 
 /** Fills `to`, which starts at a multiple of 4. What is left of the last step is discarded. */

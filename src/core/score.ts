@@ -6,6 +6,7 @@ import { ABSENT, ABSENT_BYTE, type Columns } from "./columns.js";
 import { type Arrival, decide, offeredBy } from "./decision.js";
 import type { CheckedPolicy } from "./policy.js";
 import { MAX_R, ZERO_COUNT_P } from "./power-of-two.js";
+import { type Key, encodeKeys, keyOf } from "./selection.js";
 import { type Oddities, emptyStats } from "./stats.js";
 import { NEVER, probabilityToThreshold, thresholdToAdjustedCount } from "./threshold.js";
 import { TRACE_ID_BYTES } from "./trace-id.js";
@@ -35,9 +36,18 @@ function arrivalAt(policy: CheckedPolicy, columns: Columns, row: number): Arriva
 }
 
 /** Decides `row`. If it is kept, records it as the kept span number `slot` and returns 1. */
-function settle(policy: CheckedPolicy, columns: Columns, oddities: Oddities, row: number, slot: number): 0 | 1 {
-  const departure = decide(policy, arrivalAt(policy, columns, row), oddities);
+function settle(
+  policy: CheckedPolicy,
+  columns: Columns,
+  oddities: Oddities,
+  row: number,
+  slot: number,
+  keys?: Key[],
+): 0 | 1 {
+  const arrival = arrivalAt(policy, columns, row);
+  const departure = decide(policy, arrival, oddities);
   if (departure === undefined) return 0;
+  keys?.push(keyOf(departure.level, arrival.traceId));
   columns.decisions[row] = 1;
   columns.keptIndices[slot] = row;
   columns.keptThresholds[slot] = departure.th ?? ABSENT;
@@ -102,15 +112,16 @@ export function score(policy: CheckedPolicy, columns: Columns, count: number): T
   const stats = emptyStats();
   const { traceIds, randomness, thresholds, rValues, pValues, probabilities } = columns;
   clear(columns.decisions, count);
-  if (traceIds && !policy.powerOfTwo && !(randomness ?? thresholds ?? rValues ?? pValues ?? probabilities)) {
+  const keys = policy.holding ? [] : undefined;
+  if (traceIds && !policy.powerOfTwo && !keys && !(randomness ?? thresholds ?? rValues ?? pValues ?? probabilities)) {
     stats.kept = scoreTraceIds(policy, columns, traceIds, stats.oddities, count);
   } else {
-    for (let row = 0; row < count; row++) stats.kept += settle(policy, columns, stats.oddities, row, stats.kept);
+    for (let row = 0; row < count; row++) stats.kept += settle(policy, columns, stats.oddities, row, stats.kept, keys);
   }
   stats.received = count;
   stats.dropped = count - stats.kept;
   let offered = 0;
   if (policy.share !== undefined)
     for (let row = 0; row < count; row++) offered += offeredBy(policy, arrivalAt(policy, columns, row));
-  return { stats, offered };
+  return { stats, offered, keys: keys && encodeKeys(keys) };
 }

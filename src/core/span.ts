@@ -5,14 +5,17 @@ import { type Arrival, decide, offeredBy } from "./decision.js";
 import type { Fact, Query } from "./facts.js";
 import type { CheckedPolicy } from "./policy.js";
 import { matchRule } from "./rules.js";
+import { type Key, encodeKeys, keyOf } from "./selection.js";
 import { type Stats, emptyStats } from "./stats.js";
+import { isValidTraceId } from "./trace-id.js";
 import { formatTracestate, parseTracestate } from "./tracestate.js";
 
 export type Verdict = "drop" | "unchanged" | { tracestate: string; factor: number };
 
-export class SpanSampler implements Tallied {
+export class SpanSampler {
   readonly stats: Stats;
-  offered = 0;
+  #offered = 0;
+  readonly #keys: Key[] = [];
   readonly #policy: CheckedPolicy;
 
   constructor(policy: CheckedPolicy) {
@@ -25,6 +28,14 @@ export class SpanSampler implements Tallied {
     return this.#policy.ruleSet;
   }
 
+  get tally(): Tallied {
+    return {
+      stats: this.stats,
+      offered: this.#offered,
+      keys: this.#policy.holding ? encodeKeys(this.#keys) : undefined,
+    };
+  }
+
   sample(traceId: Uint8Array | undefined, tracestate: string, facts: readonly Fact[] = []): Verdict {
     const { stats } = this;
     const policy = this.#policy;
@@ -35,13 +46,14 @@ export class SpanSampler implements Tallied {
     const span: Arrival = { rv: state.rv, th: state.th, p: state.p, r: state.r, traceId, probability };
     const departure = decide(policy, span, stats.oddities);
 
-    if (policy.share !== undefined) this.offered += offeredBy(policy, span);
+    if (policy.share !== undefined) this.#offered += offeredBy(policy, span);
     stats.received++;
     stats[departure ? "kept" : "dropped"]++;
     if (rule >= 0) stats.rules[rule].seen++;
     if (departure === undefined) return "drop";
     if (rule >= 0) stats.rules[rule].kept++;
-    if (departure.factor === undefined) return "unchanged";
+    if (policy.holding) this.#keys.push(keyOf(departure.level, isValidTraceId(traceId) ? traceId : undefined));
+    if (departure.factor === undefined || policy.holding) return "unchanged";
     const { text, overflowed } = formatTracestate(departure, state);
     if (overflowed) stats.oddities.tracestateOverflow++;
     return { tracestate: text, factor: departure.factor };

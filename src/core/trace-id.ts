@@ -26,3 +26,9 @@ export function hashTrace(id: Uint8Array | undefined, standIn: bigint): number {
   const second = view?.getBigUint64(8, true) ?? standIn;
   return Number(mix(mix(first + 0x9e3779b97f4a7c15n) ^ second) >> 12n);
 }
+
+export function parseHexTraceId(text: string): Uint8Array | undefined {
+  if (!/^[0-9a-f]{32}$/i.test(text)) return undefined;
+  const digit = (at: number): number => (text.charCodeAt(at) & 15) + 9 * (text.charCodeAt(at) >> 6);
+  return new Uint8Array(TRACE_ID_BYTES).map((_, i) => 16 * digit(2 * i) + digit(2 * i + 1));
+}

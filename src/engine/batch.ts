@@ -1,7 +1,8 @@
-import type { Backend, Table } from "../core/backend.js";
-import { checkChoice, checkInteger, refuse } from "../core/checks.js";
+import type { Backend, Table, Tallied } from "../core/backend.js";
+import { checkChoice, checkInteger, checkProbability, refuse } from "../core/checks.js";
 import { INPUT_COLUMNS, type InputColumn, type InputColumns, type OutputColumns } from "../core/columns.js";
 import { OptionError } from "../core/errors.js";
+import type { CheckedPolicy } from "../core/policy.js";
 import { type Stats, emptyStats } from "../core/stats.js";
 
 const MAX_CAPACITY = 2 ** 24;
@@ -60,4 +61,18 @@ export function columnOf<C extends InputColumn>({ table }: BatchState, name: C):
   const column = (table.columns as Partial<InputColumns>)[name];
   if (column !== undefined) return column;
   throw new OptionError("batch", `batch has no column "${name}". Name it in createBatch.`);
+}
+
+export function scoreBatch(backend: Backend, batch: object, count: number, policy: CheckedPolicy): Tallied {
+  const state = openBatch(backend, batch, count);
+  const { probabilities } = state.table.columns;
+  if (probabilities) {
+    const bad = state.table.findBadProbability(probabilities, count);
+    if (bad >= 0) checkProbability(`probabilities[${bad}]`, probabilities[bad]);
+  } else if (policy.ruleSet) {
+    throw new OptionError("batch", 'batch has nothing for rules to match. Give it a "probabilities" column instead.');
+  }
+  const tallied = state.table.score(policy, count);
+  state.stats = tallied.stats;
+  return tallied;
 }

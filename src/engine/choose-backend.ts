@@ -1,7 +1,8 @@
-import type { Backend, BackendName } from "../core/backend.js";
+import type { Backend } from "../core/backend.js";
 import { SpansieveError, messageOf } from "../core/errors.js";
 import { wasmBackend } from "../wasm/backend.js";
 import { jsBackend } from "./js-backend.js";
+import type { BackendOptions } from "./options.js";
 
 export interface Choice {
   backend: Backend;
@@ -17,7 +18,7 @@ function warn(message: string): void {
   else console.warn(message);
 }
 
-export function chooseBackend(name: BackendName | undefined, module: WebAssembly.Module | undefined): Choice {
+export function chooseBackend({ backend: name, wasmModule: module }: BackendOptions = {}): Choice {
   if (name === "js") return { backend: jsBackend, fallbackReason: undefined };
   if (name === undefined && module === undefined && lastingReason !== undefined) {
     return { backend: jsBackend, fallbackReason: lastingReason };

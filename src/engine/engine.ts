@@ -1,11 +1,10 @@
 import { type Backend, type BackendName, RANDOM_COLUMNS, type RandomColumn, type Workspace } from "../core/backend.js";
-import { checkChoice, checkInteger, checkKeys, checkProbability } from "../core/checks.js";
+import { checkChoice, checkInteger, checkKeys } from "../core/checks.js";
 import type { InputColumn } from "../core/columns.js";
-import { OptionError } from "../core/errors.js";
 import { tooLarge } from "../core/faults.js";
 import { POLICY_KEYS, type Policy, checkPolicy } from "../core/policy.js";
 import { type Generator, createGenerator } from "../core/random.js";
-import { type Batch, columnOf, createBatch, openBatch } from "./batch.js";
+import { type Batch, columnOf, createBatch, openBatch, scoreBatch } from "./batch.js";
 import { chooseBackend } from "./choose-backend.js";
 import { type CheckedOptions, type EngineOptions, checkOptions } from "./options.js";
 import { type OtlpRequest, type SampleResult, openRequest, readTraces } from "./request.js";
@@ -51,7 +50,7 @@ class BackedEngine implements Engine {
   #generator: Generator | undefined;
 
   constructor(options: CheckedOptions) {
-    const { backend, fallbackReason } = chooseBackend(options.backend, options.wasmModule);
+    const { backend, fallbackReason } = chooseBackend(options);
     this.backend = backend.name;
     this.fallbackReason = fallbackReason;
     this.#options = options;
@@ -91,18 +90,9 @@ class BackedEngine implements Engine {
   }
 
   score(batch: Batch<never>, count: number): number {
-    const state = openBatch(this.#backend, batch, count);
-    const { probabilities } = state.table.columns;
-    if (probabilities) {
-      const bad = state.table.findBadProbability(probabilities, count);
-      if (bad >= 0) checkProbability(`probabilities[${bad}]`, probabilities[bad]);
-    } else if (this.#stage.policy.ruleSet) {
-      throw new OptionError("batch", 'batch has nothing for rules to match. Give it a "probabilities" column instead.');
-    }
-    const tallied = state.table.score(this.#stage.next(), count);
+    const tallied = scoreBatch(this.#backend, batch, count, this.#stage.next());
     this.#stage.record(tallied);
-    state.stats = tallied.stats;
-    return state.stats.kept;
+    return tallied.stats.kept;
   }
 
   draw(batch: Batch<never>, column: RandomColumn, count: number): void {

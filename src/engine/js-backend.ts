@@ -1,10 +1,12 @@
-import type { Backend, Table, Workspace } from "../core/backend.js";
+import type { Backend, Table, VarOpt, Workspace } from "../core/backend.js";
 import { type InputColumn, columnBytes, createColumns } from "../core/columns.js";
 import { deriveRValues, drawRValues } from "../core/r-values.js";
-import { drawBytes, drawRandomness } from "../core/random.js";
+import { type Generator, drawBytes, drawRandomness } from "../core/random.js";
 import { findBadProbability, score } from "../core/score.js";
+import { selectTraces } from "../core/selection.js";
 import { SpanSampler } from "../core/span.js";
 import { TRACE_ID_BYTES } from "../core/trace-id.js";
+import { addWeighted, findBadWeight, stateLength } from "../core/varopt.js";
 import { sampleJson } from "../otlp/json/sample.js";
 import { sampleProtobuf } from "../otlp/protobuf/sample.js";
 
@@ -36,4 +38,24 @@ const workspace: Workspace = {
       : sampleProtobuf(new SpanSampler(policy), bytes),
 };
 
-export const jsBackend: Backend = { name: "js", workspace, createWorkspace: () => workspace, createTable };
+function createVarOpt(size: number, generator: Generator): VarOpt {
+  const state = new Float64Array(stateLength(size));
+  return {
+    state,
+    generator,
+    add(items, most) {
+      const bad = items.weights ? findBadWeight(items.weights, most) : -1;
+      if (bad < 0) addWeighted(state, generator, items);
+      return bad;
+    },
+  };
+}
+
+export const jsBackend: Backend = {
+  name: "js",
+  workspace,
+  createWorkspace: () => workspace,
+  createTable,
+  createVarOpt,
+  selectTraces,
+};

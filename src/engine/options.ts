@@ -20,24 +20,20 @@ export interface EngineOptions extends Policy {
   wasmModule?: object | undefined;
 }
 
-export const ENGINE_KEYS = [
-  ...POLICY_KEYS,
-  "backend",
-  "stream",
-  "clock",
-  "maxRequestBytes",
-  "maxDepth",
-  "wasmModule",
-] as const;
+export const BACKEND_KEYS = ["backend", "wasmModule"] as const;
+const KEYS = [...POLICY_KEYS, "stream", "clock", "maxRequestBytes", "maxDepth", ...BACKEND_KEYS] as const;
 
-export interface CheckedOptions {
+export interface BackendOptions {
+  backend?: BackendName | undefined;
+  wasmModule?: WebAssembly.Module | undefined;
+}
+
+export interface CheckedOptions extends BackendOptions {
   policy: CheckedPolicy;
   clock: Clock;
   stream: number;
-  backend: BackendName | undefined;
   maxRequestBytes: number;
   maxDepth: number;
-  wasmModule: WebAssembly.Module | undefined;
 }
 
 function checkModule(value: unknown): WebAssembly.Module {
@@ -45,16 +41,24 @@ function checkModule(value: unknown): WebAssembly.Module {
   return isModule ? (value as WebAssembly.Module) : refuse("wasmModule", "a WebAssembly.Module", value);
 }
 
+export function checkBackendOptions({
+  backend,
+  wasmModule,
+}: Partial<Record<keyof BackendOptions, unknown>>): BackendOptions {
+  return {
+    backend: backend === undefined ? undefined : checkChoice<BackendName>("backend", backend, ["wasm", "js"]),
+    wasmModule: wasmModule === undefined ? undefined : checkModule(wasmModule),
+  };
+}
+
 export function checkOptions(value: unknown): CheckedOptions {
-  const options = checkKeys("options", value, ENGINE_KEYS);
-  const { stream, backend, wasmModule } = options;
+  const options = checkKeys("options", value, KEYS);
   return {
     policy: checkPolicy(options),
     clock: checkClock(options.clock),
-    stream: checkStream(stream),
-    backend: backend === undefined ? undefined : checkChoice<BackendName>("backend", backend, ["wasm", "js"]),
+    stream: checkStream(options.stream),
     maxRequestBytes: checkMaxRequestBytes(options.maxRequestBytes),
     maxDepth: checkMaxDepth(options.maxDepth),
-    wasmModule: wasmModule === undefined ? undefined : checkModule(wasmModule),
+    ...checkBackendOptions(options),
   };
 }

@@ -18,21 +18,20 @@ export interface SampleResult {
   stats: Stats;
 }
 
-function toBytes(request: unknown): Uint8Array {
+export function toBytes(request: unknown, name = "request"): Uint8Array {
   if (request instanceof Uint8Array) return request;
-  if (typeof request === "string") return encodeUtf8(request);
   // `instanceof` is false for arrays from another realm, such as a test runner's sandbox.
   const type = Object.prototype.toString.call(request).slice(8, -1);
   if (type === "Uint8Array") return request as Uint8Array;
   if (type === "ArrayBuffer" || type === "SharedArrayBuffer") return new Uint8Array(request as ArrayBuffer);
-  return refuse("request", "a Uint8Array, an ArrayBuffer or a string of JSON", request);
+  return refuse(name, "a Uint8Array or an ArrayBuffer", request);
 }
 
 export type Limits = Pick<CheckedOptions, "maxRequestBytes" | "maxDepth">;
 
 /** Checks a request's type and size, and finds its format. */
 export function openRequest(request: OtlpRequest, { maxRequestBytes, maxDepth }: Limits): Request {
-  const raw = toBytes(request);
+  const raw = typeof request === "string" ? encodeUtf8(request) : toBytes(request);
   if (raw.length > maxRequestBytes) throw tooLarge(maxRequestBytes, raw.length);
   const json = toUtf8Json(raw);
   return { format: json ? "json" : "protobuf", bytes: json ?? raw, maxDepth };

@@ -19,7 +19,7 @@ export const RANDOM_KEYS = ["seed", "stream"] as const;
 let table: Table | undefined;
 
 function draw(generator: Generator, name: "traceIds" | "rValues", to: Uint8Array): void {
-  table ??= chooseBackend(undefined, undefined).backend.createTable(BULK, ["traceIds", "rValues"]);
+  table ??= chooseBackend().backend.createTable(BULK, ["traceIds", "rValues"]);
   const column = table.columns[name] as Uint8Array;
   table.draw(generator, name, column, BULK);
   to.set(column);

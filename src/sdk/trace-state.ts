@@ -14,10 +14,12 @@ class Members implements TraceState {
     this.#members = members;
   }
 
-  static of(state: TraceState | undefined): Members {
-    if (state instanceof Members) return state;
-    const text = state?.serialize() ?? "";
+  static parse(text: string): Members {
     return new Members(text === "" ? [] : text.split(","));
+  }
+
+  static of(state: TraceState | undefined): Members {
+    return state instanceof Members ? state : Members.parse(state?.serialize() ?? "");
   }
 
   #indexOf(key: string): number {
@@ -60,4 +62,9 @@ class Members implements TraceState {
 export function withMember(state: TraceState | undefined, key: string, value: string): TraceState | undefined {
   if ((state?.get(key) ?? "") === value) return state;
   return value === "" ? Members.of(state).unset(key) : Members.of(state).put(key, value);
+}
+
+/** `text` is well-formed. */
+export function traceStateFrom(text: string): TraceState {
+  return Members.parse(text);
 }

@@ -1,19 +1,27 @@
 import type { Backend } from "../core/backend.js";
 import { embeddedModule } from "./module.js";
 import { WasmTable } from "./table.js";
+import { WasmVarOpt } from "./varopt.js";
 import { WasmWorkspace } from "./workspace.js";
 
 // A memory reserves about 10 GB of address space, so engines share one workspace.
 const backends = new WeakMap<WebAssembly.Module, Backend>();
 
-/** Throws whatever keeps WebAssembly from starting. */
-export function wasmBackend(module: WebAssembly.Module = embeddedModule()): Backend {
-  const backend = backends.get(module) ?? {
+function createBackend(module: WebAssembly.Module): Backend {
+  const workspace = new WasmWorkspace(module);
+  return {
     name: "wasm",
-    workspace: new WasmWorkspace(module),
+    workspace,
     createWorkspace: () => new WasmWorkspace(module),
     createTable: (capacity, inputs) => new WasmTable(module, capacity, inputs),
+    createVarOpt: (size, generator) => new WasmVarOpt(module, size, generator),
+    selectTraces: (selection, budget) => workspace.selectTraces(selection, budget),
   };
+}
+
+/** Throws whatever keeps WebAssembly from starting. */
+export function wasmBackend(module: WebAssembly.Module = embeddedModule()): Backend {
+  const backend = backends.get(module) ?? createBackend(module);
   backends.set(module, backend);
   return backend;
 }

@@ -53,6 +53,11 @@ export class Context {
     return (this.address + this.kernels[part].value) / 4;
   }
 
+  /** A view of the generator's state. */
+  get generator(): Int32Array {
+    return this.words.subarray(this.wordOf("GENERATOR"), this.wordOf("GENERATOR") + 32);
+  }
+
   /** Makes the memory reach at least to `end`. */
   reserve(end: number): void {
     if (end > this.bytes.length) this.#grow(end);
@@ -71,13 +76,32 @@ export class Context {
 
   configure(policy: CheckedPolicy): void {
     if (policy === this.#policy) return;
-    const { probability, precision, proportional, powerOfTwo, dropInvalid, share = NaN } = policy;
-    this.kernels.configure(this.address, probability, precision, +proportional, +powerOfTwo, +dropInvalid, share);
+    const {
+      probability,
+      precision,
+      proportional,
+      powerOfTwo,
+      dropInvalid,
+      share = NaN,
+      floor = 0n,
+      holding = false,
+    } = policy;
+    this.kernels.configure(
+      this.address,
+      probability,
+      precision,
+      +proportional,
+      +powerOfTwo,
+      +dropInvalid,
+      share,
+      floor,
+      +holding,
+    );
     this.#policy = policy;
   }
 
   /** Reads `Tally` of assembly/tally.ts. */
-  readTally(rules: RuleStats[]): Tallied {
+  readTally(rules: RuleStats[], keys: Uint8Array | undefined): Tallied {
     const words = this.words;
     const at = this.#tally;
     const stats = {
@@ -95,6 +119,6 @@ export class Context {
       },
       rules,
     };
-    return { stats, offered: this.doubles[at / 2 + 5] };
+    return { stats, offered: this.doubles[at / 2 + 5], keys };
   }
 }

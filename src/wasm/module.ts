@@ -26,19 +26,47 @@ export interface Kernels {
     powerOfTwo: Flag,
     dropInvalid: Flag,
     share: number,
+    floor: bigint,
+    holding: Flag,
   ): void;
   score(context: Pointer, count: number): number;
   findBadProbability(probabilities: Pointer, count: number): number;
-  sampleProtobuf(context: Pointer, facts: Pointer, input: Pointer, length: number, output: Pointer): number;
+  sampleProtobuf(
+    context: Pointer,
+    facts: Pointer,
+    keys: Pointer,
+    input: Pointer,
+    length: number,
+    output: Pointer,
+  ): number;
   sampleJson(
     context: Pointer,
     facts: Pointer,
+    keys: Pointer,
     input: Pointer,
     length: number,
     output: Pointer,
     scratch: Pointer,
     maxDepth: number,
   ): number;
+  selectTraces(
+    keys: Pointer,
+    spare: Pointer,
+    size: number,
+    budget: number,
+    maxCost: number,
+    threshold: Pointer,
+  ): number;
+  measureRuns(weights: Pointer, count: number, most: number, runs: Pointer): number;
+  addWeighted(
+    state: Pointer,
+    generator: Pointer,
+    weights: Pointer,
+    runs: Pointer,
+    ids: Pointer,
+    firstId: number,
+    count: number,
+  ): void;
   drawBytes(state: Pointer, to: Pointer, length: number): void;
   drawRandomness(state: Pointer, to: Pointer, count: number): void;
   drawRValues(state: Pointer, to: Pointer, count: number): void;

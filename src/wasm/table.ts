@@ -2,8 +2,10 @@ import type { RandomColumn, Table, Tallied } from "../core/backend.js";
 import { COLUMN_ORDER, type Columns, type InputColumn, columnBytes, createColumns } from "../core/columns.js";
 import type { CheckedPolicy } from "../core/policy.js";
 import type { Generator } from "../core/random.js";
+import { KEY_BYTES } from "../core/selection.js";
 import { TRACE_ID_BYTES } from "../core/trace-id.js";
 import { Context } from "./context.js";
+import { copyOut } from "./copy.js";
 
 /**
  * A batch has a memory to itself. It is freed with the last view of it, so no view can outlive its
@@ -13,14 +15,16 @@ export class WasmTable implements Table {
   readonly columns: Columns;
   readonly #context: Context;
   readonly #generator: Generator;
+  readonly #keys: number;
 
   constructor(module: WebAssembly.Module, capacity: number, inputs: readonly InputColumn[]) {
     const context = (this.#context = new Context(module));
-    context.reserve(context.end + columnBytes(capacity, inputs));
+    context.reserve((this.#keys = context.end + columnBytes(capacity, inputs)));
     this.columns = createColumns(context.bytes.buffer, context.end, capacity, inputs);
     const pointers = COLUMN_ORDER.map((name) => this.columns[name]?.byteOffset ?? 0);
-    context.words.set(pointers, context.wordOf("COLUMNS"));
-    this.#generator = context.words.subarray(context.wordOf("GENERATOR"), context.wordOf("GENERATOR") + 32);
+    // After the public columns come the factors, which are not in use, and the keys.
+    context.words.set([...pointers, 0, this.#keys], context.wordOf("COLUMNS"));
+    this.#generator = context.generator;
   }
 
   findBadProbability(probabilities: Float64Array, count: number): number {
@@ -30,8 +34,12 @@ export class WasmTable implements Table {
   score(policy: CheckedPolicy, count: number): Tallied {
     const context = this.#context;
     context.configure(policy);
-    context.kernels.score(context.address, count);
-    return context.readTally([]);
+    if (policy.holding) context.reserve(this.#keys + count * KEY_BYTES);
+    const kept = context.kernels.score(context.address, count);
+    return context.readTally(
+      [],
+      policy.holding ? copyOut(context.bytes.subarray(this.#keys, this.#keys + kept * KEY_BYTES)) : undefined,
+    );
   }
 
   draw(generator: Generator, name: RandomColumn, { byteOffset }: ArrayBufferView, count: number): void {

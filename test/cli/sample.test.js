@@ -261,3 +261,35 @@ test("an error in --config names the file and the key", (t) => {
     t.true(stderr.startsWith(`spansieve: policy: ${message}`), stderr);
   }
 });
+
+test("a budget is of the whole input, in any framing", (t) => {
+  const requests = ["2", "a", "7fffffffffffff", "e"].map((digits) => [{ id: id(digits) }]);
+  const lines = requests.map((request) => `${FORMS.JSON.write(request)}\n`).join("");
+  const kept = (spans) => spans.map((span) => `${span.id[18]} ${span.tracestate}`);
+  const framed = run(["sample", "--budget-traces", "2"], { input: joinFrames(requests.map(FORMS.protobuf.write)) });
+  t.deepEqual(kept(FORMS.protobuf.read(framed.stdout.subarray(4))), ["a ot=th:8", "e ot=th:8"]);
+  t.regex(framed.stderr, /Kept 2 of 4 spans .*\n {2}2 traces, at a threshold of th:8 or above/);
+  const cut = run(["sample", "--budget-spans", "2"], { input: `${lines}{"resource` });
+  t.deepEqual(
+    [cut.status, kept(cut.stdout.toString().trim().split("\n").flatMap(FORMS.JSON.read))],
+    [1, ["a ot=th:8", "e ot=th:8"]],
+  );
+  same(t, run(["sample", "--budget-spans", "2", "-p", "0"], { input: lines }).stdout, '{"resourceSpans":[]}\n');
+});
+
+test("a budget says when memory closed its frame early, and refuses flags that do not go with it", (t) => {
+  t.regex(
+    run(["sample", "--budget-traces", "5", "--budget-bytes", "2kB"], { input: frames(30) }).stderr,
+    /Kept 60 of 60 [^]*closed early \d+ times/,
+  );
+  for (const [flags, message] of [
+    [["--budget-traces", "0"], /--budget-traces must be a whole number/],
+    [["--budget-traces", "1", "--budget-spans", "1"], /not both/],
+    [["--budget-spans", "1", "--max-spans-per-second", "1"], /not both/],
+    [["-p", "1", "--budget-bytes", "1MB"], /goes with/],
+  ]) {
+    const { status, stderr } = run(["sample", ...flags]);
+    t.is(status, 2);
+    t.regex(stderr, message);
+  }
+});

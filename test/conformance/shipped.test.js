@@ -10,7 +10,7 @@ test("the shipped kernels and samplers pass, with the recorded seeds", (t) => {
     checks.map(({ name }) => name).filter((name) => name.includes("appendix")),
     ["appendix, 20 × 20 × 1,000,000", "final appendix, 15 × 20 × 100,000"],
   );
-  t.true(falseAlarmRate < 1 / 3000);
+  t.true(falseAlarmRate < 1 / 2500);
 });
 
 test("another's sampler is tested from a file, and a failure gives a table and status 1", (t) => {

@@ -44,9 +44,9 @@ export function sampleGuarded(options, request, isJson, filler) {
   for (const guard of [...guards, bytes.subarray(bytes.length - slack)]) guard.fill(filler);
   bytes.set(request, input);
 
-  kernels.configure(context, probability, precision, proportional, powerOfTwo, dropInvalid, NaN);
+  kernels.configure(context, probability, precision, proportional, powerOfTwo, dropInvalid, NaN, 0n, false);
   const sample = isJson ? kernels.sampleJson : kernels.sampleProtobuf;
-  const length = sample(context, ruleSet ? facts : 0, input, request.length, output, scratch, 128);
+  const length = sample(context, ruleSet ? facts : 0, 0, input, request.length, output, scratch, 128);
 
   const intact = Buffer.alloc(GUARD, filler);
   guards.forEach((guard, i) => assert(guard.equals(intact), `Guard ${i} was overwritten.`));

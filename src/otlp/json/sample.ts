@@ -86,5 +86,5 @@ export function sampleJson(sampler: SpanSampler, bytes: Uint8Array, maxDepth: nu
     else if (bytes[at] === OPEN_ARRAY) at = sampleList(at, 0, REQUEST);
     else throw json.fault("syntax", at);
   }
-  return { output: applyEdits(bytes, edits), stats, offered: sampler.offered, isTraces: true };
+  return { output: applyEdits(bytes, edits), ...sampler.tally, isTraces: true };
 }

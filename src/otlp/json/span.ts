@@ -5,6 +5,7 @@ import type { Fact } from "../../core/facts.js";
 import { parseJsonNumber } from "../../core/numbers.js";
 import type { SpanSampler } from "../../core/span.js";
 import type { Stats } from "../../core/stats.js";
+import { parseHexTraceId } from "../../core/trace-id.js";
 import { NULL } from "./characters.js";
 import { type JsonReader, type Member, type Range, memberOf } from "./reader.js";
 
@@ -19,8 +20,7 @@ export const NUMBER_KEYS = ["intValue", "int_value", "doubleValue", "double_valu
 
 /** 16 bytes in hex, or in base64 of either alphabet, padded or not. */
 function parseTraceId(text: string): Uint8Array | undefined {
-  if (/^[0-9a-f]{32}$/i.test(text))
-    return Uint8Array.from({ length: 16 }, (_, i) => parseInt(text.slice(2 * i, 2 * i + 2), 16));
+  if (text.length === 32) return parseHexTraceId(text);
   if (!/^[\w+/-]{21}[AQgw](==)?$/.test(text)) return undefined;
   return Uint8Array.from(atob(text.replaceAll("-", "+").replaceAll("_", "/")), (character) => character.charCodeAt(0));
 }

@@ -74,5 +74,5 @@ export function sampleProtobuf(sampler: SpanSampler, bytes: Uint8Array): Sampled
     return body.flat();
   }
 
-  return { output: concat(sampleLevel(requestFields(bytes), 0)), stats, offered: sampler.offered, isTraces };
+  return { output: concat(sampleLevel(requestFields(bytes), 0)), ...sampler.tally, isTraces };
 }

@@ -9,6 +9,9 @@ const [LINE_END, ARRAY_START, ARRAY_NEXT, ARRAY_END, EMPTY_ARRAY] = ["\n", "[\n"
   encodeUtf8,
 );
 
+/** No text at all would not be JSON. */
+const EMPTY_REQUEST = encodeUtf8('{"resourceSpans":[]}\n');
+
 /** In JSON a raw carriage return can only be space. */
 function withoutReturns(json: Uint8Array): Uint8Array {
   const hasReturn = Buffer.from(json.buffer, json.byteOffset, json.length).includes(RETURN);
@@ -21,9 +24,9 @@ export class Framer {
   #elements = 0;
 
   /** Throws if a request cannot join the output. */
-  admit({ format, framing }: Layout): Layout {
+  admit({ format, framing }: Layout): void {
     this.#layout ??= { format, framing };
-    if (format === this.#layout.format) return this.#layout;
+    if (format === this.#layout.format) return;
     const [came, others] = format === "json" ? ["JSON", "protobuf"] : ["protobuf", "JSON"];
     throw new InputError(
       "ERR_MALFORMED",
@@ -32,13 +35,14 @@ export class Framer {
     );
   }
 
-  /** `read` says how the request came. Single protobuf requests, joined, are one request. */
-  frame(request: Uint8Array, read: Layout): Uint8Array[] {
-    const { format, framing } = this.admit(read);
+  /** For a request that was admitted. Single protobuf requests, joined, are one request. */
+  frame(request: Uint8Array): Uint8Array[] {
+    const { format, framing } = this.#layout ?? {};
     if (format === "json") {
       if (request.length === 2 && request[0] === OPEN_ARRAY && request[1] === CLOSE_ARRAY) return [];
+      this.#elements++;
       if (framing !== "array") return [withoutReturns(request), LINE_END];
-      return [this.#elements++ === 0 ? ARRAY_START : ARRAY_NEXT, withoutReturns(request)];
+      return [this.#elements === 1 ? ARRAY_START : ARRAY_NEXT, withoutReturns(request)];
     }
     if (framing === "single") return [request];
     const length = Buffer.alloc(4);
@@ -47,7 +51,8 @@ export class Framer {
   }
 
   end(): Uint8Array[] {
-    if (this.#layout?.framing !== "array") return [];
-    return [this.#elements > 0 ? ARRAY_END : EMPTY_ARRAY];
+    const isArray = this.#layout?.framing === "array";
+    if (this.#layout?.format === "json" && this.#elements === 0) return [isArray ? EMPTY_ARRAY : EMPTY_REQUEST];
+    return isArray ? [ARRAY_END] : [];
   }
 }

@@ -1,0 +1,26 @@
+// The one design that is known to be biased: a budget of spans, with thresholds that differ inside a trace.
+
+import { type Scenario, measureScenario, shippedSampler } from "../../src/conformance/reservoirs.js";
+import type { Row } from "../support/race.js";
+
+export function* biasRows(): Generator<Row> {
+  for (const spans of [50, 100, 400]) {
+    const scenario: Scenario = {
+      name: "",
+      budget: { spans },
+      sizes: Array.from({ length: 3 * spans }, () => 6),
+      // One span in each trace is always kept, and five at 1/16.
+      earlier: (_, span) => (span === 0 ? 0n : 0xfn << 52n),
+    };
+    const [{ mean, error }] = measureScenario(scenario, shippedSampler(scenario), 2_000_000 / spans);
+    const work = `Bias of a budget of ${spans} spans, with rates of 1 and 1/16 in a trace`;
+    yield {
+      work,
+      against: "the truth",
+      values: [100 * (mean - 1)],
+      unit: "%",
+      sense: "at most",
+      detail: `standard error ${(100 * error).toFixed(2)}%`,
+    };
+  }
+}

@@ -1,0 +1,66 @@
+import { checkInteger, checkKeys } from "../../core/checks.js";
+import { OptionError } from "../../core/errors.js";
+import { checkMaxDepth, checkMaxRequestBytes } from "../../core/limits.js";
+import { type CheckedPolicy, type Policy, checkPolicy } from "../../core/policy.js";
+import type { Budget } from "../../core/selection.js";
+import { BACKEND_KEYS, type BackendOptions, type EngineOptions, checkBackendOptions } from "../options.js";
+import type { Limits } from "../request.js";
+
+const MAX_BUDGET = 2 ** 24;
+const POLICY_KEYS = ["probability", "mode", "scheme", "precision", "rules", "onInvalid"] as const;
+const SELECTION_KEYS = ["traces", "spans", ...POLICY_KEYS] as const;
+
+/** The policy applies first, with `probability` 1 by default. Give one of `traces` and `spans`. */
+export interface TraceReservoirOptions
+  extends
+    Partial<Pick<Policy, (typeof POLICY_KEYS)[number]>>,
+    Pick<EngineOptions, "backend" | "wasmModule" | "maxRequestBytes" | "maxDepth"> {
+  /** The most traces in a frame. */
+  traces?: number | undefined;
+  /** The most spans in a frame. A trace counts for half of this at most, so a larger one can pass it. */
+  spans?: number | undefined;
+  /** What it may hold before the frame closes early: 64 MiB by default. */
+  maxBytes?: number | undefined;
+}
+
+/** What decides a frame's result. Reservoirs merge only if they agree on it. */
+export interface Design {
+  budget: Budget;
+  policy: CheckedPolicy;
+  /** As it was given, which is how it is stored. */
+  given: object;
+}
+
+export function checkDesign(value: unknown): Design {
+  const given = checkKeys("options", value, SELECTION_KEYS);
+  const { traces, spans, probability = 1 } = given;
+  if ((traces === undefined) === (spans === undefined))
+    throw new OptionError("traces", "Give exactly one budget: traces or spans.");
+  const limit =
+    traces === undefined ? checkInteger("spans", spans, 1, MAX_BUDGET) : checkInteger("traces", traces, 1, MAX_BUDGET);
+  // A trace that cost more than the budget could never be kept, and no count would make up for it.
+  const maxCost = traces === undefined ? Math.max(Math.floor(limit / 2), 1) : 1;
+  return { budget: { limit, maxCost }, policy: checkPolicy({ ...given, probability }), given: structuredClone(given) };
+}
+
+export interface CheckedReservoirOptions extends Design, Limits, BackendOptions {
+  maxBytes: number;
+}
+
+export function checkReservoirOptions(value: unknown): CheckedReservoirOptions {
+  const options = checkKeys("options", value, [
+    ...SELECTION_KEYS,
+    "maxBytes",
+    "maxRequestBytes",
+    "maxDepth",
+    ...BACKEND_KEYS,
+  ]);
+  const { maxBytes = 2 ** 26 } = options;
+  return {
+    ...checkDesign(Object.fromEntries(SELECTION_KEYS.map((key) => [key, options[key]]))),
+    ...checkBackendOptions(options),
+    maxBytes: checkInteger("maxBytes", maxBytes, 1024, 2 ** 30),
+    maxRequestBytes: checkMaxRequestBytes(options.maxRequestBytes),
+    maxDepth: checkMaxDepth(options.maxDepth),
+  };
+}

@@ -1,0 +1,148 @@
+import type { Backend, BackendName } from "../../core/backend.js";
+import { checkInteger } from "../../core/checks.js";
+import type { InputColumn } from "../../core/columns.js";
+import { type Stats, addStats, emptyStats } from "../../core/stats.js";
+import { concat } from "../../otlp/bytes.js";
+import { type Batch, createBatch, scoreBatch } from "../batch.js";
+import { chooseBackend } from "../choose-backend.js";
+import { type OtlpRequest, openRequest, readTraces } from "../request.js";
+import { type Frame, closeFrame } from "./frame.js";
+import { HELD_DEPTH, Holding } from "./holding.js";
+import { packRows, unpackRows } from "./rows.js";
+import { type CheckedReservoirOptions, type TraceReservoirOptions, checkReservoirOptions } from "./trace-options.js";
+import { decodeTraceState, encodeTraceState } from "./trace-state.js";
+
+/** If this much is still held after letting go of all it can, the frame closes, or every call would compact. */
+const NEARLY_FULL = 7 / 8;
+
+/**
+ * Keeps a budget of whole traces from each frame. A method that takes input returns a frame only if it
+ * had to close one early, and the caller must then deliver it as it would that of `flush`.
+ */
+export interface TraceReservoir {
+  readonly backend: BackendName;
+  /** The spans that have come in this frame. */
+  readonly received: number;
+  /** What it holds now. Between calls that is never above `maxBytes`. */
+  readonly heldBytes: number;
+
+  /** After an error nothing of the request has been added. */
+  add(request: OtlpRequest): Frame | undefined;
+  /** As an engine's. */
+  createBatch<C extends InputColumn = "traceIds">(capacity: number, columns?: readonly C[]): Batch<C>;
+  /** Adds the first `count` rows. Their ids count up from `firstId`, by default the value of `received`. */
+  addBatch(batch: Batch<never>, count: number, firstId?: number): Frame | undefined;
+  /** Closes the frame and starts the next. */
+  flush(): Frame;
+  /** The frame so far, as bytes for the `merge` of a reservoir with the same budget and policy. */
+  exportState(): Uint8Array;
+  /** Afterwards it is as if this reservoir had been given the other's input too. */
+  merge(state: Uint8Array): Frame | undefined;
+}
+
+export class BudgetReservoir implements TraceReservoir {
+  readonly #options: CheckedReservoirOptions;
+  readonly #backend: Backend;
+  #holding!: Holding;
+  #arrivals!: Stats;
+
+  constructor(options: unknown) {
+    this.#options = checkReservoirOptions(options);
+    this.#backend = chooseBackend(this.#options).backend;
+    this.#startFrame();
+  }
+
+  get backend(): BackendName {
+    return this.#backend.name;
+  }
+
+  get received(): number {
+    return this.#arrivals.received;
+  }
+
+  get heldBytes(): number {
+    return this.#holding.bytes;
+  }
+
+  #startFrame(): void {
+    const { budget, policy } = this.#options;
+    this.#holding = new Holding(this.#backend, budget, policy);
+    this.#arrivals = emptyStats(policy.ruleSet);
+  }
+
+  #close(early: boolean): Frame {
+    const frame = closeFrame(this.#backend, this.#options.policy, this.#holding, this.#arrivals, early);
+    this.#startFrame();
+    return frame;
+  }
+
+  #closeIfFull(): Frame | undefined {
+    const { maxBytes } = this.#options;
+    if (this.#holding.bytes <= maxBytes) return undefined;
+    this.#holding.compact();
+    return this.#holding.bytes > NEARLY_FULL * maxBytes ? this.#close(true) : undefined;
+  }
+
+  add(given: OtlpRequest): Frame | undefined {
+    const holding = this.#holding;
+    const { threshold, intake } = holding;
+    const request = openRequest(given, this.#options);
+    const { output, stats, keys } = readTraces(request, () => this.#backend.workspace.sample(intake, request, false));
+    addStats(this.#arrivals, stats);
+    if (stats.kept === 0 || keys === undefined) return undefined;
+    holding.addKeys(keys);
+    holding.addChunk(request.format, output, threshold);
+    return this.#closeIfFull();
+  }
+
+  createBatch<C extends InputColumn>(capacity: number, columns: readonly C[] = ["traceIds" as C]): Batch<C> {
+    return createBatch(this.#backend, capacity, columns);
+  }
+
+  addBatch(batch: Batch<never>, count: number, firstId: number = this.received): Frame | undefined {
+    checkInteger("firstId", firstId, 0, Number.MAX_SAFE_INTEGER - 2 ** 24);
+    const holding = this.#holding;
+    const { stats, keys } = scoreBatch(this.#backend, batch, count, holding.intake);
+    addStats(this.#arrivals, stats);
+    if (stats.kept === 0 || keys === undefined) return undefined;
+    holding.addKeys(keys);
+    holding.addChunk("rows", packRows(batch, keys, firstId, holding.threshold), holding.threshold);
+    return this.#closeIfFull();
+  }
+
+  /** The ids of the rows that may yet be kept. */
+  heldIds(): Float64Array {
+    this.#holding.compact();
+    return unpackRows(
+      concat(this.#holding.chunks.flatMap(({ format, bytes }) => (format === "rows" ? [bytes] : []))),
+      0n,
+    ).ids;
+  }
+
+  flush(): Frame {
+    return this.#close(false);
+  }
+
+  exportState(): Uint8Array {
+    this.#holding.compact();
+    return encodeTraceState(this.#options, this.#holding, this.#arrivals);
+  }
+
+  merge(state: Uint8Array): Frame | undefined {
+    const holding = this.#holding;
+    const { threshold, arrivals, keys, chunks } = decodeTraceState(state, this.#options, ({ format, bytes }) => {
+      if (format !== "rows")
+        this.#backend.workspace.sample(holding.intake, { format, bytes, maxDepth: HELD_DEPTH }, true);
+    });
+    // Each side is complete only above its own threshold, so the larger one holds, and eviction goes on from there.
+    if (threshold > holding.threshold) holding.threshold = threshold;
+    addStats(this.#arrivals, arrivals);
+    holding.addKeys(keys);
+    for (const { format, bytes } of chunks) holding.addChunk(format, bytes, threshold);
+    return this.#closeIfFull();
+  }
+}
+
+export function createTraceReservoir(options: TraceReservoirOptions): TraceReservoir {
+  return new BudgetReservoir(options);
+}

@@ -196,8 +196,8 @@ export function addWeighted(
     const id = idAt(ids, firstId, i++);
     if (total + weight < headroom && weight * rate <= 1) {
       reservoir.lightTotal = total + weight;
-      if (u * (total + weight) >= scale * weight * light) continue;
-      reservoir.set(<u32>(<i32>reservoir.heavy + 1 + <i32>(uniform(generator) * light)), weight, id);
+      const place = (u * (total + weight)) / (scale * weight);
+      if (place < light) reservoir.set(<u32>(<i32>reservoir.heavy + 1 + <i32>place), weight, id);
     } else if (weight > 0) {
       addOne(reservoir, generator, weight, id);
     }

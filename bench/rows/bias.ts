@@ -4,16 +4,16 @@ import { type Scenario, measureScenario, shippedSampler } from "../../src/confor
 import type { Row } from "../support/race.js";
 
 export function* biasRows(): Generator<Row> {
-  for (const spans of [50, 100, 400]) {
+  for (const spans of [50, 100, 500]) {
     const scenario: Scenario = {
       name: "",
       budget: { spans },
-      sizes: Array.from({ length: 3 * spans }, () => 6),
-      // One span in each trace is always kept, and five at 1/16.
-      earlier: (_, span) => (span === 0 ? 0n : 0xfn << 52n),
+      sizes: Array.from({ length: 1.2 * spans }, () => 6),
+      // One span in each trace is always kept, and five at 1/8.
+      earlier: (_, span) => (span === 0 ? 0n : 0xen << 52n),
     };
-    const [{ mean, error }] = measureScenario(scenario, shippedSampler(scenario), 2_000_000 / spans);
-    const work = `Bias of a budget of ${spans} spans, with rates of 1 and 1/16 in a trace`;
+    const [{ mean, error }] = measureScenario(scenario, shippedSampler(scenario), 1_000_000 / spans);
+    const work = `Bias of a budget of ${spans} spans, with rates of 1 and 1/8 in a trace`;
     yield {
       work,
       against: "the truth",

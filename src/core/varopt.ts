@@ -126,9 +126,9 @@ export function addWeighted(state: VarOptState, generator: Generator, { count, w
     const [weight, id] = [weightAt(i), ids ? ids[i] : firstId + i];
     i++;
     if (state[LIGHT_TOTAL] + weight < headroom && weight * rate <= 1) {
-      // u fell within the bound. The item enters if it is also within the true chance, weight/τ.
-      if (u * (state[LIGHT_TOTAL] += weight) >= scale * weight * light) continue;
-      set(state, state[HEAVY] + 1 + Math.floor(drawUniform(generator) * light), weight, id);
+      // u fell within the bound. Within the true chance, weight/τ, it is uniform over the light items' places.
+      const place = (u * (state[LIGHT_TOTAL] += weight)) / (scale * weight);
+      if (place < light) set(state, state[HEAVY] + 1 + Math.floor(place), weight, id);
     } else if (weight > 0) {
       addOne(state, generator, weight, id);
     }

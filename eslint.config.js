@@ -10,11 +10,12 @@ const LAYERS = {
   otlp: ["core"],
   engine: ["core", "wasm", "otlp"],
   sdk: ["core", "otlp", "engine"],
+  estimate: ["core", "engine"],
   conformance: ["core", "engine", "sdk"],
-  cli: ["core", "otlp", "engine", "conformance"],
+  cli: ["core", "otlp", "engine", "estimate", "conformance"],
 };
 /** The folders behind the main entry, which must load anywhere. */
-const PORTABLE = ["core", "wasm", "engine"];
+const PORTABLE = ["core", "wasm", "engine", "estimate"];
 
 function importRule(folder) {
   const forbidden = Object.keys(LAYERS).filter((other) => other !== folder && !LAYERS[folder].includes(other));

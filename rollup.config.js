@@ -1,6 +1,6 @@
 import { dts } from "rollup-plugin-dts";
 
-const ENTRIES = ["index", "stream", "sdk", "conformance"];
+const ENTRIES = ["index", "stream", "sdk", "estimate", "conformance"];
 
 const inputs = (names, extension) => Object.fromEntries(names.map((name) => [name, `build/src/${name}${extension}`]));
 const external = (id) => !/^(\.|\/|[a-z]:|build\/)/i.test(id);

@@ -7,6 +7,7 @@ import { Policy } from "./decide/policy";
 import { Facts } from "./facts";
 import { KEY_BYTES, appendKeys } from "./reservoir/key";
 import { Rule, matchRule } from "./rules";
+import { SpanTable } from "./span-table";
 import { Tally } from "./tally";
 import { MAX_TRACESTATE } from "./tracestate/grammar";
 import { Tracestate, parseTracestate } from "./tracestate/parse";
@@ -63,6 +64,8 @@ export class Block {
   tally: Tally;
   /** Null unless `hasFacts`. */
   facts: Facts;
+  /** Null, or where every span is listed for an estimator. */
+  table: SpanTable;
   /** For a policy that is holding: the list to which the keys of kept spans go. */
   keys: usize;
   keysEnd: usize;
@@ -109,7 +112,8 @@ export class Block {
   }
 
   /** Readies the block for a request. */
-  init(policy: Policy, tally: Tally, facts: Facts, keys: usize): void {
+  init(policy: Policy, tally: Tally, facts: Facts, keys: usize, table: SpanTable): void {
+    this.table = table;
     this.keys = this.keysEnd = keys;
     this.policy = policy;
     this.tally = tally;
@@ -183,6 +187,19 @@ export class Block {
 
   /** Call when the facts are those of `row`. */
   useFacts(row: u32): void {
+    if (changetype<usize>(this.table) != 0) {
+      const rv = load<u64>(this.at(RANDOMNESS) + row * 8);
+      const th = load<u64>(this.at(THRESHOLDS) + row * 8);
+      this.table.append(
+        this.facts,
+        this.at(TRACE_IDS) + row * 16,
+        rv,
+        th,
+        load<u8>(this.at(R_VALUES) + row),
+        load<u8>(this.at(P_VALUES) + row),
+      );
+      return;
+    }
     const rule = matchRule(this.facts);
     this.extent(row).rule = rule;
     if (rule != 0) changetype<Rule>(rule).seen++;
@@ -194,6 +211,10 @@ export class Block {
 
   /** Returns the number kept. The methods below take a number under it. */
   decide(): u32 {
+    if (changetype<usize>(this.table) != 0) {
+      this.tally.received += this.count;
+      return 0;
+    }
     const kept = decide(this.policy, this.columns, this.tally, this.count);
     for (let slot: u32 = 0; this.hasFacts && slot < kept; slot++) {
       const rule = this.extent(this.keptRow(slot)).rule;

@@ -13,6 +13,7 @@ import { Outcome } from "./outcome";
 import { sampleRequest } from "./protobuf/request";
 import { Reader } from "./protobuf/wire";
 import { GENERATOR_BYTES } from "./random";
+import { SpanTable } from "./span-table";
 import { Tally } from "./tally";
 
 export { SLACK } from "./bytes";
@@ -62,9 +63,15 @@ export function configure(
   );
 }
 
-function openBlock(context: usize, facts: usize, keys: usize): Block {
+function openBlock(context: usize, facts: usize, keys: usize, table: usize): Block {
   const block = changetype<Block>(context + BLOCK);
-  block.init(changetype<Policy>(context + POLICY), changetype<Tally>(context + TALLY), changetype<Facts>(facts), keys);
+  block.init(
+    changetype<Policy>(context + POLICY),
+    changetype<Tally>(context + TALLY),
+    changetype<Facts>(facts),
+    keys,
+    changetype<SpanTable>(table),
+  );
   return block;
 }
 
@@ -75,16 +82,17 @@ export function score(context: usize, count: u32): u32 {
   return decide(changetype<Policy>(context + POLICY), changetype<Columns>(context + COLUMNS), tally, count);
 }
 
-/** Samples a request and returns the length of the output, which means nothing after a fault. `facts` may be 0. */
+/** Samples a request and returns the length of the output, which means nothing after a fault. `facts` and `table` may be 0. */
 export function sampleProtobuf(
   context: usize,
   facts: usize,
   keys: usize,
+  table: usize,
   input: usize,
   length: usize,
   output: usize,
 ): usize {
-  const block = openBlock(context, facts, keys);
+  const block = openBlock(context, facts, keys, table);
   const reader = changetype<Reader>(context + READER);
   const outcome = changetype<Outcome>(context + OUTCOME);
   outcome.isTraces = 0;
@@ -100,13 +108,14 @@ export function sampleJson(
   context: usize,
   facts: usize,
   keys: usize,
+  table: usize,
   input: usize,
   length: usize,
   output: usize,
   scratch: usize,
   maxDepth: i32,
 ): usize {
-  const block = openBlock(context, facts, keys);
+  const block = openBlock(context, facts, keys, table);
   const lexer = changetype<Lexer>(context + LEXER);
   const outcome = changetype<Outcome>(context + OUTCOME);
   lexer.end = input + length;

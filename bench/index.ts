@@ -3,6 +3,7 @@
 import { cpus } from "node:os";
 import { biasRows } from "./rows/bias.js";
 import { columnRows } from "./rows/columns.js";
+import { estimateRows } from "./rows/estimate.js";
 import { jsonRows } from "./rows/json.js";
 import { protobufRows } from "./rows/protobuf.js";
 import { reservoirRows } from "./rows/reservoirs.js";
@@ -18,6 +19,7 @@ const GROUPS: Record<string, () => Iterable<Row> | AsyncIterable<Row>> = {
   columns: columnRows,
   reservoirs: reservoirRows,
   bias: biasRows,
+  estimate: estimateRows,
   sdk: sdkRows,
   start: startRows,
   memory: memoryRows,

@@ -51,7 +51,11 @@ export interface ScopeSpans {
 }
 
 export interface Request {
-  resourceSpans: { scopeSpans: ScopeSpans[]; instrumentationLibrarySpans: ScopeSpans[] }[];
+  resourceSpans: {
+    resource: { attributes: { key: string; value: { stringValue?: string } }[] };
+    scopeSpans: ScopeSpans[];
+    instrumentationLibrarySpans: ScopeSpans[];
+  }[];
 }
 
 export function decodeRequest(bytes: Uint8Array): Request {

@@ -3,7 +3,9 @@
 import type { Columns, InputColumn } from "./columns.js";
 import type { CheckedPolicy } from "./policy.js";
 import type { Generator } from "./random.js";
+import type { RuleSet } from "./rules.js";
 import type { Budget, Selection } from "./selection.js";
+import type { SpanTable } from "./span-table.js";
 import type { Stats } from "./stats.js";
 import type { Items, VarOptState } from "./varopt.js";
 
@@ -52,6 +54,8 @@ export interface Workspace {
   borrow(length: number): Uint8Array;
   /** With `lend`, the output may lie in the workspace, until its next use. */
   sample(policy: CheckedPolicy, request: Request, lend: boolean): Sampled;
+  /** Lists every span with the facts that `query` asks for. It has no rules. */
+  list(query: RuleSet, request: Request): SpanTable;
 }
 
 export interface VarOpt {

@@ -60,3 +60,7 @@ export function checkKeys<K extends string>(
 export function checkPositive(name: string, value: unknown): number {
   return typeof value === "number" && value > 0 && value < Infinity ? value : refuse(name, "a number above 0", value);
 }
+
+export function checkBoolean(name: string, value: unknown): boolean {
+  return typeof value === "boolean" ? value : refuse(name, "true or false", value);
+}

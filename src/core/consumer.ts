@@ -1,37 +1,44 @@
-// The count that a consumer takes from a span. What is unknown is never guessed.
+// The count that a consumer takes from a span: `sampler.adjusted_count`, else a valid `th`, else a valid
+// `p`, else 1. What is unknown is NaN, and is never guessed.
 
 import { ZERO_COUNT_P, pToAdjustedCount } from "./power-of-two.js";
 import { thresholdToAdjustedCount } from "./threshold.js";
 import { isValidTraceId, randomnessOfId } from "./trace-id.js";
-import { MALFORMED, type Readings, valid } from "./tracestate.js";
+import { MALFORMED, type Readings } from "./tracestate.js";
 
-/** What a span carries besides its tracestate. */
-export interface Carried {
-  traceId: Uint8Array | undefined;
-  /** `sampler.adjusted_count`; NaN if it is there but is no number. */
-  attribute: number | undefined;
-  hasSamplerName: boolean;
-}
+/** Where a tracestate's count comes from, as `Source` in assembly/span-table.ts. */
+export const [ASSUMED, UNKNOWN, FROM_THRESHOLD, FROM_P] = [0, 1, 2, 3];
 
-export interface Count {
-  /** Undefined if it is unknown. */
-  count: number | undefined;
-  /** Where it comes from. `"assumed"` is a span with no sign of sampling, which counts 1. */
-  source: "attribute" | "threshold" | "p" | "assumed" | "unknown";
-}
-
-const UNKNOWN: Count = { count: undefined, source: "unknown" };
-
-export function consumerCount({ rv, th, p, r }: Readings, { traceId, attribute, hasSamplerName }: Carried): Count {
-  if (attribute !== undefined)
-    return attribute >= 0 && attribute < Infinity ? { count: attribute, source: "attribute" } : UNKNOWN;
-  if (th === MALFORMED || (rv === MALFORMED && (th !== undefined || p === undefined))) return UNKNOWN;
+export function stateCount(
+  { rv, th, p, r }: Readings,
+  traceId: Uint8Array | undefined,
+): { count: number; source: number } {
+  const unknown = { count: NaN, source: UNKNOWN };
   if (th !== undefined) {
-    const randomness = valid(rv) ?? (isValidTraceId(traceId) ? randomnessOfId(traceId) : th);
-    return randomness >= th ? { count: thresholdToAdjustedCount(th), source: "threshold" } : UNKNOWN;
+    if (th === MALFORMED || rv === MALFORMED || th > (rv ?? (isValidTraceId(traceId) ? randomnessOfId(traceId) : th)))
+      return unknown;
+    return { count: thresholdToAdjustedCount(th), source: FROM_THRESHOLD };
   }
-  if (p === MALFORMED || r === MALFORMED) return UNKNOWN;
-  if (p !== undefined)
-    return p <= (r ?? p) || p === ZERO_COUNT_P ? { count: pToAdjustedCount(p), source: "p" } : UNKNOWN;
-  return r !== undefined || hasSamplerName ? UNKNOWN : { count: 1, source: "assumed" };
+  if (p !== undefined) {
+    if (p === MALFORMED || r === MALFORMED || (p > (r ?? p) && p !== ZERO_COUNT_P)) return unknown;
+    return { count: pToAdjustedCount(p), source: FROM_P };
+  }
+  return r === undefined && rv !== MALFORMED ? { count: 1, source: ASSUMED } : unknown;
+}
+
+/** What a span's attributes say of its count. */
+export interface Carried {
+  count: number | undefined;
+  /** Whether it has `sampler.name`, which alone means that the count is unknown. */
+  isNamed: boolean;
+}
+
+export function carriedBy(adjustedCount: unknown, isNamed: boolean): Carried {
+  const isUsable = typeof adjustedCount === "number" && adjustedCount >= 0 && adjustedCount < Infinity;
+  return { count: isUsable ? adjustedCount : adjustedCount === undefined ? undefined : NaN, isNamed };
+}
+
+/** `source` and `count` are the tracestate's. */
+export function countAt(carried: Carried, source: number, count: number): number {
+  return carried.count ?? (source === UNKNOWN || (source === ASSUMED && carried.isNamed) ? NaN : count);
 }

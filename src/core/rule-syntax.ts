@@ -1,6 +1,6 @@
 // Rules as people write them, and their translation into tests.
 
-import { checkChoice, checkKeys, checkProbability, refuse } from "./checks.js";
+import { checkBoolean, checkChoice, checkKeys, checkProbability, refuse } from "./checks.js";
 import { OptionError } from "./errors.js";
 import { FIELDS, SERVICE_NAME, SPAN_KINDS, STATUS_CODES, slotOf } from "./facts.js";
 import type { Condition, RuleSet } from "./rules.js";
@@ -60,10 +60,6 @@ function checkText(path: string, value: unknown): string {
 
 function checkNumber(path: string, value: unknown): number {
   return typeof value === "number" && Number.isFinite(value) ? value : refuse(path, "a finite number", value);
-}
-
-function checkBoolean(path: string, value: unknown): boolean {
-  return typeof value === "boolean" ? value : refuse(path, "true or false", value);
 }
 
 /** The next double above `x`, which turns a strict bound into an inclusive one. */

@@ -1,10 +1,13 @@
-import type { Backend, Table, VarOpt, Workspace } from "../core/backend.js";
+import type { Backend, Request, Sampled, Table, VarOpt, Workspace } from "../core/backend.js";
 import { type InputColumn, columnBytes, createColumns } from "../core/columns.js";
+import type { Fact } from "../core/facts.js";
+import { checkPolicy } from "../core/policy.js";
 import { deriveRValues, drawRValues } from "../core/r-values.js";
 import { type Generator, drawBytes, drawRandomness } from "../core/random.js";
 import { findBadProbability, score } from "../core/score.js";
 import { selectTraces } from "../core/selection.js";
-import { SpanSampler } from "../core/span.js";
+import { SpanSampler, type Verdict } from "../core/span.js";
+import { type DecodedSpan, tableOf } from "../core/span-table.js";
 import { TRACE_ID_BYTES } from "../core/trace-id.js";
 import { addWeighted, findBadWeight, stateLength } from "../core/varopt.js";
 import { sampleJson } from "../otlp/json/sample.js";
@@ -29,13 +32,29 @@ function createTable(capacity: number, inputs: readonly InputColumn[]): Table {
   };
 }
 
+function run(sampler: SpanSampler, { format, bytes, maxDepth }: Request): Sampled {
+  return format === "json" ? sampleJson(sampler, bytes, maxDepth) : sampleProtobuf(sampler, bytes);
+}
+
+/** Notes each span and keeps none. */
+class SpanLister extends SpanSampler {
+  readonly spans: DecodedSpan[] = [];
+
+  override sample(traceId: Uint8Array | undefined, _: string, facts: readonly Fact[] = []): Verdict {
+    this.stats.received = this.spans.push({ traceId, facts });
+    return "drop";
+  }
+}
+
 const workspace: Workspace = {
   // The JS core reads a request where it lies, so it has nothing to lend but new memory.
   borrow: (length) => new Uint8Array(length),
-  sample: (policy, { format, bytes, maxDepth }) =>
-    format === "json"
-      ? sampleJson(new SpanSampler(policy), bytes, maxDepth)
-      : sampleProtobuf(new SpanSampler(policy), bytes),
+  sample: (policy, request) => run(new SpanSampler(policy), request),
+  list(ruleSet, request) {
+    const lister = new SpanLister({ ...checkPolicy({ probability: 0 }), ruleSet });
+    const { isTraces } = run(lister, request);
+    return tableOf(lister.spans, isTraces);
+  },
 };
 
 function createVarOpt(size: number, generator: Generator): VarOpt {

@@ -3,7 +3,7 @@
 
 import { ADJUSTED_COUNT_KEY, SAMPLER_NAME_KEY, scaleAdjustedCount } from "../core/adjusted-count.js";
 import { writeReadings } from "../core/columns.js";
-import { consumerCount } from "../core/consumer.js";
+import { carriedBy, countAt, stateCount } from "../core/consumer.js";
 import { checkPolicy } from "../core/policy.js";
 import { SpanSampler } from "../core/span.js";
 import { TRACE_ID_BYTES } from "../core/trace-id.js";
@@ -103,14 +103,10 @@ export class TraceBuffer<Span extends EndedSpan> extends SpanBuffer<Span> {
   }
 }
 
-function countOf(span: EndedSpan): number | undefined {
-  const attribute = span.attributes[ADJUSTED_COUNT_KEY];
-  const carried = {
-    traceId: traceIdOf(span),
-    attribute: typeof attribute === "number" ? attribute : attribute === undefined ? undefined : NaN,
-    hasSamplerName: SAMPLER_NAME_KEY in span.attributes,
-  };
-  return consumerCount(parseTracestate(tracestateOf(span)), carried).count;
+/** NaN if it is unknown. */
+function countOf(span: EndedSpan): number {
+  const { source, count } = stateCount(parseTracestate(tracestateOf(span)), traceIdOf(span));
+  return countAt(carriedBy(span.attributes[ADJUSTED_COUNT_KEY], SAMPLER_NAME_KEY in span.attributes), source, count);
 }
 
 export class WeightedBuffer<Span extends EndedSpan> extends SpanBuffer<Span> {
@@ -123,7 +119,7 @@ export class WeightedBuffer<Span extends EndedSpan> extends SpanBuffer<Span> {
 
   /** A span of unknown or zero count competes as if it counted 1. */
   static #weightOf(span: EndedSpan): number {
-    const count = countOf(span) ?? 0;
+    const count = countOf(span);
     return count > 0 ? Math.min(count, 2 ** 200) : 1;
   }
 
@@ -144,7 +140,7 @@ export class WeightedBuffer<Span extends EndedSpan> extends SpanBuffer<Span> {
       .sort((a, b) => ids[a] - ids[b])
       .map((i) => {
         const span = this.held.get(ids[i]) as Span;
-        const count = countOf(span) ?? 0;
+        const count = countOf(span);
         return count > 0 && weights[i] > count
           ? amended(span, { ...span.attributes, [ADJUSTED_COUNT_KEY]: weights[i] })
           : span;

@@ -1,16 +1,19 @@
 // Requests pass through the memory after a context:
 //
-//   context │ 0–7 bytes │ input │ slack │ output │ slack │ scratch, for JSON │ slack │ keys │ rules │ slack
+//   context │ 0–7 bytes │ input │ slack │ output │ slack │ scratch, for JSON │ slack │ keys or table │ rules │ slack
 //
 // The input is shifted to be aligned as its source is, and the output is aligned as a new buffer is.
 
 import type { Request, Sampled, Workspace } from "../core/backend.js";
 import { JSON_FAULTS, PROTOBUF_FAULTS, jsonError, protobufError } from "../core/faults.js";
 import type { CheckedPolicy } from "../core/policy.js";
+import type { RuleSet } from "../core/rules.js";
 import { type Budget, KEY_BYTES, type Selection } from "../core/selection.js";
+import type { SpanTable } from "../core/span-table.js";
 import { Context, align } from "./context.js";
 import { copyInto, copyOut } from "./copy.js";
 import { programOf, readRuleStats } from "./program.js";
+import { readTable, tableBytes } from "./span-table.js";
 
 /**
  * The output's greatest size, as a multiple of the input's. The worst span has 20 bytes, an id alone,
@@ -20,6 +23,14 @@ export const MAX_GROWTH = 2.5;
 
 /** A span that has nothing but `ot=r:0`. */
 const LEAST_SPAN_WITH_KEY = 10;
+
+interface Run {
+  output: number;
+  outputLength: number;
+  list: number;
+  facts: number;
+  isTraces: boolean;
+}
 
 export class WasmWorkspace implements Workspace {
   readonly #context: Context;
@@ -39,7 +50,8 @@ export class WasmWorkspace implements Workspace {
     return (this.#borrowed = context.bytes.subarray(context.end, context.end + length));
   }
 
-  sample(policy: CheckedPolicy, { format, bytes, maxDepth }: Request, lend: boolean): Sampled {
+  /** Lays a request out and runs the kernel. `listBytes` is the room for keys or for a table, whose capacity is given. */
+  #run({ format, bytes, maxDepth }: Request, ruleSet: RuleSet | undefined, listBytes: number, capacity?: number): Run {
     const context = this.#context;
     const { length } = bytes;
     const borrowed = this.#borrowed?.buffer === bytes.buffer ? this.#borrowed : undefined;
@@ -47,21 +59,20 @@ export class WasmWorkspace implements Workspace {
     // The output leaves all that was borrowed alone, since it may hold further requests.
     const output = align(Math.max(input + length, context.end + (borrowed?.length ?? 0)) + this.#slack);
     const scratch = output + Math.ceil(length * MAX_GROWTH) + this.#slack;
-    const keys = align(format === "json" ? scratch + length + this.#slack : scratch);
-    const end = policy.holding ? keys + Math.ceil(length / LEAST_SPAN_WITH_KEY) * KEY_BYTES : keys;
-    const { ruleSet } = policy;
+    const list = align(format === "json" ? scratch + length + this.#slack : scratch);
     const program = ruleSet && programOf(ruleSet);
-    const facts = program ? end : 0;
-    context.reserve(end + (program?.length ?? 0) + this.#slack);
+    const facts = program ? list + listBytes : 0;
+    context.reserve(list + listBytes + (program?.length ?? 0) + this.#slack);
     if (program) copyInto(context.bytes, facts, program);
     if (!borrowed) copyInto(context.bytes, input, bytes);
 
-    context.configure(policy);
     const { kernels, address, words } = context;
+    const table = capacity === undefined ? 0 : list;
+    if (capacity !== undefined) words.set([capacity, 0], table / 4);
     const outputLength =
       format === "json"
-        ? kernels.sampleJson(address, facts, keys, input, length, output, scratch, maxDepth)
-        : kernels.sampleProtobuf(address, facts, keys, input, length, output);
+        ? kernels.sampleJson(address, facts, list, table, input, length, output, scratch, maxDepth)
+        : kernels.sampleProtobuf(address, facts, list, table, input, length, output);
     const fault = words[this.#outcome] - 1;
     if (fault >= 0) {
       const offset = words[this.#outcome + 1];
@@ -69,17 +80,30 @@ export class WasmWorkspace implements Workspace {
         ? jsonError(JSON_FAULTS[fault], offset, maxDepth)
         : protobufError(PROTOBUF_FAULTS[fault], offset);
     }
+    return { output, outputLength, list, facts, isTraces: words[this.#outcome + 2] !== 0 };
+  }
 
-    const lent = context.bytes.subarray(output, output + outputLength);
-    const listed = policy.holding ? copyOut(context.bytes.subarray(keys, keys + words[this.#outcome + 3])) : undefined;
-    const { stats, offered } = context.readTally(ruleSet ? readRuleStats(ruleSet, words, facts) : [], listed);
-    return {
-      output: lend ? lent : copyOut(lent),
-      stats,
-      offered,
-      keys: listed,
-      isTraces: words[this.#outcome + 2] !== 0,
-    };
+  sample(policy: CheckedPolicy, request: Request, lend: boolean): Sampled {
+    const context = this.#context;
+    const { ruleSet, holding } = policy;
+    context.configure(policy);
+    const keyBytes = holding ? Math.ceil(request.bytes.length / LEAST_SPAN_WITH_KEY) * KEY_BYTES : 0;
+    const { output, outputLength, list, facts, isTraces } = this.#run(request, ruleSet, keyBytes);
+    const { bytes, words } = context;
+    const lent = bytes.subarray(output, output + outputLength);
+    const keys = holding ? copyOut(bytes.subarray(list, list + words[this.#outcome + 3])) : undefined;
+    const { stats, offered } = context.readTally(ruleSet ? readRuleStats(ruleSet, words, facts) : [], keys);
+    return { output: lend ? lent : copyOut(lent), stats, offered, keys, isTraces };
+  }
+
+  list(query: RuleSet, request: Request): SpanTable {
+    // Real spans are larger than this, so a second run is rare.
+    for (let capacity = Math.ceil(request.bytes.length / 64); ;) {
+      const { list, isTraces } = this.#run(request, query, tableBytes(query, capacity), capacity);
+      const table = readTable(this.#context, list, query, request.format, isTraces);
+      if (table.length <= capacity) return table;
+      capacity = table.length;
+    }
   }
 
   /** Here the memory holds the threshold, the keys, and as much again to sort them in. */

@@ -46,7 +46,7 @@ export function sampleGuarded(options, request, isJson, filler) {
 
   kernels.configure(context, probability, precision, proportional, powerOfTwo, dropInvalid, NaN, 0n, false);
   const sample = isJson ? kernels.sampleJson : kernels.sampleProtobuf;
-  const length = sample(context, ruleSet ? facts : 0, 0, input, request.length, output, scratch, 128);
+  const length = sample(context, ruleSet ? facts : 0, 0, 0, input, request.length, output, scratch, 128);
 
   const intact = Buffer.alloc(GUARD, filler);
   guards.forEach((guard, i) => assert(guard.equals(intact), `Guard ${i} was overwritten.`));

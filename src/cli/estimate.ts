@@ -1,0 +1,68 @@
+import { type Command, Option } from "commander";
+import { printable } from "../core/checks.js";
+import type { EstimatorOptions } from "../estimate/estimator.js";
+import { addInputFlags, toNumber, withFlags } from "./flags.js";
+import { Inputs, failureAt } from "./inputs.js";
+import { Output } from "./output.js";
+import { plural } from "./summary.js";
+
+interface Flags extends EstimatorOptions {
+  json?: boolean;
+  prometheus?: boolean;
+  html?: string;
+}
+
+/** JSON leaves some control characters as they are, and a terminal would act on them. */
+function formatJson(report: object): string {
+  return `${JSON.stringify(report, null, 2).split("\n").map(printable).join("\n")}\n`;
+}
+
+async function estimate(files: string[], { json = false, prometheus = false, html, ...options }: Flags): Promise<void> {
+  const { createEstimator, formatHtml, formatPrometheus, formatTable } = await import("../estimate.js");
+  const estimator = withFlags(() => createEstimator(options));
+  const inputs = new Inputs(files);
+  const output = new Output(html);
+  try {
+    for await (const request of inputs.requests({
+      maxRequestBytes: options.maxRequestBytes,
+      maxDepth: options.maxDepth,
+    })) {
+      try {
+        inputs.progress.spans += estimator.add(request.bytes);
+      } catch (error) {
+        throw failureAt(request, error);
+      }
+    }
+    const report = estimator.report();
+    const format = json ? formatJson : prometheus ? formatPrometheus : html === undefined ? formatTable : formatHtml;
+    await output.write([format(report)]);
+    // The table has its warnings in it.
+    if (format !== formatTable)
+      console.error([`Read ${plural(report.spans.observed, "span")}.`, ...report.warnings].join("\n"));
+  } catch (error) {
+    await output.abandon();
+    throw error;
+  }
+  await output.finish();
+}
+
+export function addEstimateCommand(program: Command): void {
+  const command = program
+    .command("estimate")
+    .summary("count what sampled OTLP files stand for")
+    .description(
+      "Estimates the spans, traces, errors and durations that sampled OTLP files stand for, with 95% intervals.",
+    )
+    .argument("[FILE...]", "files, perhaps compressed with gzip or zstd; none, or -, for standard input")
+    .option("--by <LIST>", "any of service, name, kind, status and attribute keys (default service,name)", (text) =>
+      text.split(",").map((name) => name.trim()),
+    )
+    .addOption(new Option("--json", "print JSON").conflicts(["prometheus", "html"]))
+    .addOption(new Option("--prometheus", "print Prometheus text").conflicts("html"))
+    .option("--html <FILE>", "write a page")
+    .option("--root-counts", "give a span without a count that of its root")
+    .option("--max-series <N>", "series for each service, before overflow (default 1000)", toNumber)
+    .option("--max-services <N>", "services, before overflow (default 1000)", toNumber)
+    .option("--max-traces <N>", "traces held for intervals and trace counts (default 1000000)", toNumber);
+  addInputFlags(command).action(estimate);
+}

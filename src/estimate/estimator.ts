@@ -1,0 +1,173 @@
+import type { BackendName } from "../core/backend.js";
+import { checkBoolean, checkInteger, checkKeys } from "../core/checks.js";
+import { ASSUMED, type Carried, countAt } from "../core/consumer.js";
+import { OptionError } from "../core/errors.js";
+import { FIELDS, SPAN_KINDS, STATUS_CODES, slotOf } from "../core/facts.js";
+import { COUNT, DURATION, RANDOMNESS, SOURCE, type SpanTable, TWIN } from "../core/span-table.js";
+import type { OtlpRequest } from "../engine/request.js";
+import { type Report, reportOf } from "./report.js";
+import { SOURCE_KEYS, type SdkSpan, type SourceOptions, SpanSource, checkNames } from "./source.js";
+import { Tally, type TallyLimits, type TallyState } from "./tally.js";
+
+const DIMENSIONS = ["service", "name", "kind", "status"];
+const STATE_VERSION = 1;
+
+export interface EstimatorOptions extends SourceOptions {
+  /** `"service"`, `"name"`, `"kind"`, `"status"`, or the key of a span or resource attribute. By default the first two. */
+  by?: readonly string[] | undefined;
+  /** For each service; 1,000 by default. The rest go to its overflow series. */
+  maxSeries?: number | undefined;
+  /** 1,000 by default. */
+  maxServices?: number | undefined;
+  /** 1,000,000 by default. Past it, or with 0, there are counters but no intervals and no trace counts. */
+  maxTraces?: number | undefined;
+  /** Whether a span that brings no count takes its root's. */
+  rootCounts?: boolean | undefined;
+}
+
+/** Span-to-metrics, with error bars. */
+export interface Estimator {
+  readonly backend: BackendName;
+  /** Returns the number of spans. After an error none has been added. */
+  add(request: OtlpRequest): number;
+  addSpans(spans: Iterable<SdkSpan>): number;
+  report(): Report;
+  /** For `postMessage` to an estimator with the same `by`. It is not a format to store. */
+  exportState(): object;
+  merge(state: object): void;
+}
+
+/** What the rows of a request that are twins have in common. */
+interface Kind extends Carried {
+  series: number;
+  isError: boolean;
+}
+
+class SpanEstimator implements Estimator {
+  readonly backend: BackendName;
+  readonly #by: string[];
+  readonly #source: SpanSource;
+  readonly #limits: TallyLimits;
+  readonly #rootCounts: boolean;
+  readonly #tally: Tally;
+
+  constructor(options: unknown) {
+    const given = checkKeys("options", options, [
+      "by",
+      "maxSeries",
+      "maxServices",
+      "maxTraces",
+      "rootCounts",
+      ...SOURCE_KEYS,
+    ]);
+    const { maxSeries = 1000, maxServices = 1000, maxTraces = 1_000_000, rootCounts = false } = given;
+    this.#by = checkNames("by", given.by ?? ["service", "name"]);
+    this.#source = new SpanSource(
+      given,
+      this.#by.filter((name) => !DIMENSIONS.includes(name)),
+    );
+    this.backend = this.#source.backend.name;
+    this.#limits = {
+      maxSeries: checkInteger("maxSeries", maxSeries, 1, 1e6),
+      maxServices: checkInteger("maxServices", maxServices, 1, 1e6),
+      maxTraces: checkInteger("maxTraces", maxTraces, 0, 1e7),
+    };
+    this.#rootCounts = checkBoolean("rootCounts", rootCounts);
+    this.#tally = new Tally(this.#limits);
+  }
+
+  add(request: OtlpRequest): number {
+    return this.#addTable(this.#source.fromRequest(request));
+  }
+
+  addSpans(spans: Iterable<SdkSpan>): number {
+    return this.#addTable(this.#source.fromSdk(spans));
+  }
+
+  #kindOf(table: SpanTable, row: number): Kind {
+    const source = this.#source;
+    const service = source.serviceOf(table, row);
+    const status = STATUS_CODES[table.fact(row, FIELDS.status) as number] ?? "unset";
+    const labels = this.#by.map((name) => {
+      if (name === "service") return service;
+      if (name === "name") return table.fact(row, FIELDS.name) as string;
+      if (name === "kind") return SPAN_KINDS[table.fact(row, FIELDS.kind) as number] ?? "unspecified";
+      return name === "status"
+        ? status
+        : String(
+            table.fact(row, slotOf(source.query, name, false)) ??
+              table.fact(row, slotOf(source.query, name, true)) ??
+              "",
+          );
+    });
+    const { count, isNamed } = source.attributeOf(table, row);
+    return { series: this.#tally.series.numberOf(service, labels), isError: status === "error", count, isNamed };
+  }
+
+  #addTable(table: SpanTable): number {
+    const { length, stride, words, doubles } = table;
+    const tally = this.#tally;
+    const { ledger } = tally;
+    const kinds = new Array<Kind>(length);
+    let [rate, spansAtRate] = [1, 0];
+    for (let row = 0, at = 0; row < length; row++, at += stride) {
+      const twin = words[at + TWIN];
+      const kind = twin === row ? (kinds[row] = this.#kindOf(table, row)) : kinds[twin];
+      const count = countAt(kind, words[at + SOURCE], doubles[(at >> 1) + COUNT]);
+      const isAssumed = kind.count === undefined && words[at + SOURCE] === ASSUMED && !kind.isNamed;
+      const nanos = doubles[(at >> 1) + DURATION];
+
+      let trace = -1;
+      if ((words[at] | words[at + 1] | words[at + 2] | words[at + 3]) === 0) {
+        tally.withoutId++;
+      } else if (ledger) {
+        trace = ledger.traceOf(words, at);
+        if (words[at + RANDOMNESS + 1] !== -1)
+          ledger.noteRandomness(trace, words[at + RANDOMNESS], words[at + RANDOMNESS + 1]);
+      }
+      if (this.#rootCounts && trace >= 0) {
+        if (table.fact(row, FIELDS.parentSpanId) === "") {
+          tally.noteRoot(trace, count, isAssumed);
+        } else if (isAssumed || Number.isNaN(count)) {
+          tally.holdChild(trace, kind.series, kind.isError, nanos);
+          continue;
+        }
+      }
+      tally.count(trace, kind.series, count, isAssumed, kind.isError, nanos);
+      if (count !== rate) {
+        tally.addRate(rate, spansAtRate);
+        [rate, spansAtRate] = [count, 0];
+      }
+      spansAtRate++;
+    }
+    tally.addRate(rate, spansAtRate);
+    tally.enforceLimit();
+    return length;
+  }
+
+  report(): Report {
+    if (!this.#tally.hasChildren) return reportOf(this.#tally, this.#by);
+    // On a copy, since a root may yet come.
+    const settled = new Tally(this.#limits);
+    settled.merge(this.#tally.state);
+    settled.settleChildren();
+    return reportOf(settled, this.#by);
+  }
+
+  exportState(): object {
+    return structuredClone({ version: STATE_VERSION, by: this.#by, tally: this.#tally.state });
+  }
+
+  merge(state: object): void {
+    const { version, by, tally } = Object(state) as { version?: number; by?: string[]; tally?: TallyState };
+    if (version !== STATE_VERSION || !(tally?.rates instanceof Map))
+      throw new OptionError("state", "state must come from exportState, by postMessage or as it is.");
+    if (JSON.stringify(by) !== JSON.stringify(this.#by))
+      throw new OptionError("state", "state is of an estimator with another `by`.");
+    this.#tally.merge(tally);
+  }
+}
+
+export function createEstimator(options: EstimatorOptions = {}): Estimator {
+  return new SpanEstimator(options);
+}

@@ -1,0 +1,123 @@
+// Assembles whole traces, for the estimators that need them.
+
+import { ANCESTOR_KEY, parseAncestor } from "../core/ancestor.js";
+import { checkInteger, checkKeys } from "../core/checks.js";
+import { countAt } from "../core/consumer.js";
+import { InputError } from "../core/errors.js";
+import { FIELDS, type Fact, SPAN_KINDS, STATUS_CODES, slotOf } from "../core/facts.js";
+import { levelOfR } from "../core/selection.js";
+import { COUNT, DURATION, SOURCE, type SpanTable } from "../core/span-table.js";
+import { toHex } from "../core/text.js";
+import { isValidTraceId, randomnessOfId } from "../core/trace-id.js";
+import { parseTracestate, valid } from "../core/tracestate.js";
+import type { OtlpRequest } from "../engine/request.js";
+import type { RatedSpan } from "./ertl.js";
+import { SOURCE_KEYS, type SdkSpan, type SourceOptions, SpanSource, checkNames } from "./source.js";
+
+export interface TraceSpan extends RatedSpan {
+  /** In lower-case hex. */
+  spanId: string;
+  name: string;
+  service: string;
+  kind: (typeof SPAN_KINDS)[number];
+  error: boolean;
+  durationMs: number;
+  /** Those that were asked for, from the span or else its resource. */
+  attributes: Map<string, Fact>;
+}
+
+export interface Trace {
+  traceId: string;
+  /** The spans that count for something. */
+  spans: TraceSpan[];
+  /** Spans whose count is unknown or zero, which no estimator can use. */
+  uncounted: number;
+  /** R. The higher it is, the more of the trace was kept. */
+  randomness: bigint;
+}
+
+export interface TraceCollectorOptions extends SourceOptions {
+  /** The keys of the attributes to read. */
+  attributes?: readonly string[] | undefined;
+  /** 1,000,000 by default. A request that would pass it is refused. */
+  maxSpans?: number | undefined;
+}
+
+export interface TraceCollector {
+  add(request: OtlpRequest): void;
+  addSpans(spans: Iterable<SdkSpan>): void;
+  /** The most complete first. Spans without a usable trace id are in none. */
+  traces(): Trace[];
+}
+
+/** A span id in hex, from hex or from the base64 of 8 bytes. */
+function spanIdOf(text: string): string {
+  if (!/^[\w+/-]{11}=?$/.test(text)) return text.toLowerCase();
+  return toHex(
+    Uint8Array.from(atob(text.replaceAll("-", "+").replaceAll("_", "/")), (character) => character.charCodeAt(0)),
+  );
+}
+
+export function createTraceCollector(options: TraceCollectorOptions = {}): TraceCollector {
+  const given = checkKeys("options", options, ["attributes", "maxSpans", ...SOURCE_KEYS]);
+  const maxSpans = checkInteger("maxSpans", given.maxSpans ?? 1_000_000, 1, 2 ** 24);
+  const keys = checkNames("attributes", given.attributes ?? []);
+  const source = new SpanSource(given, keys);
+  const traces = new Map<string, Trace>();
+  let held = 0;
+
+  function addRow(table: SpanTable, row: number): void {
+    const { words, doubles, stride } = table;
+    const fact = (slot: number): Fact => table.fact(row, slot);
+    const id = new Uint8Array(words.buffer, words.byteOffset + 4 * stride * row, 16);
+    if (!isValidTraceId(id)) return;
+    const state = parseTracestate(fact(FIELDS.traceState) as string);
+    const r = state.th === undefined ? valid(state.r) : undefined;
+    const traceId = toHex(id);
+    const trace = traces.get(traceId) ?? {
+      traceId,
+      spans: [],
+      uncounted: 0,
+      randomness: r === undefined ? (valid(state.rv) ?? randomnessOfId(id)) : levelOfR(r),
+    };
+    traces.set(traceId, trace);
+    const count = countAt(
+      source.attributeOf(table, row),
+      words[stride * row + SOURCE],
+      doubles[(stride * row) / 2 + COUNT],
+    );
+    if (!(count >= 1)) {
+      trace.uncounted++;
+      return;
+    }
+    trace.spans.push({
+      probability: 1 / count,
+      spanId: spanIdOf(fact(FIELDS.spanId) as string),
+      parentSpanId: spanIdOf(fact(FIELDS.parentSpanId) as string) || undefined,
+      ancestor: parseAncestor(
+        state.otherMembers.find((member) => member.startsWith(`${ANCESTOR_KEY}=`))?.slice(ANCESTOR_KEY.length + 1),
+      ),
+      name: fact(FIELDS.name) as string,
+      service: source.serviceOf(table, row),
+      kind: SPAN_KINDS[fact(FIELDS.kind) as number] ?? "unspecified",
+      error: STATUS_CODES[fact(FIELDS.status) as number] === "error",
+      durationMs: doubles[(stride * row) / 2 + DURATION] / 1e6,
+      attributes: new Map(
+        keys.map((key) => [key, fact(slotOf(source.query, key, false)) ?? fact(slotOf(source.query, key, true))]),
+      ),
+    });
+  }
+
+  function addTable(table: SpanTable): void {
+    if (held + table.length > maxSpans)
+      throw new InputError("ERR_TOO_LARGE", `The collector would hold more than its maxSpans of ${maxSpans}.`, 0);
+    held += table.length;
+    for (let row = 0; row < table.length; row++) addRow(table, row);
+  }
+
+  return {
+    add: (request) => addTable(source.fromRequest(request)),
+    addSpans: (spans) => addTable(source.fromSdk(spans)),
+    traces: () => [...traces.values()].sort((a, b) => Number(b.randomness - a.randomness)),
+  };
+}

@@ -1,0 +1,84 @@
+import test from "ava";
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
+import { folderWith, run } from "../support/command.js";
+import { FORMS, id } from "../support/forms.js";
+import { HOSTILE_NAMES, HOSTILE_REQUEST } from "../support/hostile.js";
+
+const spans = [
+  { id: id("f"), tracestate: "ot=th:c" },
+  { id: id("f"), tracestate: "ot=th:c", error: true },
+  { id: id("1"), tracestate: "ot=r:1" },
+];
+const input = FORMS.JSON.write(spans);
+const estimate = (flags, options) => run(["estimate", ...flags], { input, ...options }).stdout.toString();
+
+test("the table has the groups, the totals and the warnings", (t) => {
+  // One trace of 8 estimated spans has a variance of 64 · 3/4, so the interval reaches 21.6.
+  t.regex(
+    estimate([]),
+    /^service +name +observed +estimate +95% interval.*\nshop +GET \/ +3 +8 +2 to 22 \? +4 [^]*Traces: 2 observed, 4 estimated[^]*unknown count.*: 1\./,
+  );
+});
+
+test("--json has the fields of the design, over files of both formats", (t) => {
+  const cwd = folderWith(t, { other: FORMS.protobuf.write([{ id: id("2") }]) });
+  const report = JSON.parse(estimate(["--json", "--by", "kind, status", "-", "other"], { cwd }));
+  t.like(report, {
+    by: ["kind", "status"],
+    spans: { observed: 4, estimate: 9, low: 3 },
+    traces: { observed: 3, estimate: 5, low: 2 },
+  });
+  t.true(report.spans.high > 9 && report.traces.high > 5);
+});
+
+test("--prometheus has counters and a cumulative histogram", (t) => {
+  const lines = estimate(["--prometheus", "--by", "service,http.statusCode"]).split("\n");
+  for (const [name, more, value] of [
+    ["calls_total", "", 8],
+    ["errors_total", "", 4],
+    ["unknown_spans_total", "", 1],
+    ["duration_seconds_bucket", ',le="+Inf"', 8],
+    ["duration_seconds_count", "", 8],
+  ]) {
+    t.true(lines.includes(`spansieve_${name}{service="shop",http_status_code=""${more}} ${value}`), name);
+  }
+});
+
+test("names stay text in every output", (t) => {
+  const cwd = folderWith(t);
+  const outputOf = (...flags) => estimate(flags, { cwd, input: HOSTILE_REQUEST });
+  outputOf("--html", "page");
+  const [table, json, prometheus, page] = [
+    outputOf(),
+    outputOf("--json"),
+    outputOf("--prometheus"),
+    readFileSync(join(cwd, "page"), "utf8"),
+  ];
+  for (const output of [table, json, prometheus, page]) t.notRegex(output.replaceAll("\n", ""), /[\p{Cc}\u202e]/u);
+  t.deepEqual(
+    JSON.parse(json)
+      .groups.map(({ labels }) => labels[1])
+      .sort(),
+    HOSTILE_NAMES.toSorted(),
+  );
+  t.true(prometheus.includes(String.raw`name="a\"} 1\nb{c=\"\\"}`));
+  t.notRegex(page, /<script|<img|https?:/);
+  t.true(page.includes("&#60;/td&#62;&#60;script&#62;"));
+});
+
+test("bad input gives no report, and a bad call is named", (t) => {
+  const cwd = folderWith(t, { page: "good" });
+  const cut = run(["estimate", "--html", "page"], { cwd, input: `${input}\n{"resource` });
+  t.deepEqual([cut.status, readFileSync(join(cwd, "page"), "utf8")], [1, "good"]);
+  t.regex(cut.stderr, /standard input: Request 2, line 2/);
+  for (const [flags, message] of [
+    [["--json", "--prometheus"], /cannot be used with/],
+    [["--by", "a,"], /--by must be/],
+    [["--max-series", "0"], /--max-series must be/],
+  ]) {
+    const { status, stderr } = run(["estimate", ...flags]);
+    t.is(status, 2);
+    t.regex(stderr, message);
+  }
+});

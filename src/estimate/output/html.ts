@@ -59,7 +59,7 @@ function servicesTable({ services }: Report): string {
 
 function durationTable({ spans: { durationMs }, boundsMs }: Report): string {
   const rows = durationMs.buckets.map((count, i) => [
-    i < boundsMs.length ? `≤ ${whole(boundsMs[i])} ms` : "longer",
+    i < boundsMs.length ? `${whole(boundsMs[i - 1] ?? 0)} to ${whole(boundsMs[i])} ms` : "longer",
     whole(count),
   ]);
   const charts = durationMs.buckets.map((count) => bar(count, Math.max(...durationMs.buckets), "estimate"));

@@ -20,7 +20,8 @@ function decode(bytes: Uint8Array): string {
 async function parse(text: string): Promise<unknown> {
   const { parseDocument } = await import("yaml");
   // Whole numbers are read exactly, for the sake of a 64-bit seed.
-  const document = parseDocument(text, { intAsBigInt: true, logLevel: "silent" });
+  // YAML 1.2 ends a line at a lone CR, and the library does not.
+  const document = parseDocument(text.replace(/\r\n?/g, "\n"), { intAsBigInt: true, logLevel: "silent" });
   const problem = document.errors.at(0) ?? document.warnings.at(0);
   if (problem) throw new Error(problem.message.split("\n")[0].replace(/:$/, "."));
   if (document.contents === null) throw new Error("it holds no policy.");

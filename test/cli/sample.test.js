@@ -233,11 +233,12 @@ test("--config reads a policy in YAML or JSON, and flags override it", (t) => {
     yaml: POLICY,
     json: `\ufeff${JSON.stringify({ probability: 0.5, rules }, null, "\t")}`,
     utf16: Buffer.from(`\ufeff${POLICY}`, "utf16le"),
+    cr: POLICY.replaceAll("\n", "\r"),
     bare: JSON.stringify({ rules }),
   });
   const sample = (...flags) => run(["sample", "--config", ...flags], { cwd, input: request });
   const states = (...flags) => FORMS.protobuf.read(sample(...flags).stdout).map((span) => span.tracestate);
-  for (const file of ["yaml", "json", "utf16"]) t.deepEqual(states(file), ["ot=th:0", "ot=th:8"]);
+  for (const file of ["yaml", "json", "utf16", "cr"]) t.deepEqual(states(file), ["ot=th:0", "ot=th:8"]);
   for (const file of ["yaml", "bare"]) t.deepEqual(states(file, "-p", "0.25"), ["ot=th:0"]);
   t.true(sample("yaml").stderr.includes("\n  errors\\u001b[2J: kept 1 of 1"));
 });

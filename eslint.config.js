@@ -12,7 +12,9 @@ const LAYERS = {
   sdk: ["core", "otlp", "engine"],
   estimate: ["core", "engine"],
   conformance: ["core", "engine", "sdk"],
-  cli: ["core", "otlp", "engine", "estimate", "conformance"],
+  pool: ["core", "wasm", "otlp", "engine"],
+  service: ["core", "otlp", "engine", "pool"],
+  cli: ["core", "otlp", "engine", "estimate", "conformance", "pool", "service"],
 };
 /** The folders behind the main entry, which must load anywhere. */
 const PORTABLE = ["core", "wasm", "engine", "estimate"];

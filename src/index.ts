@@ -9,7 +9,7 @@ export {
   thresholdToAdjustedCount,
   thresholdToProbability,
 } from "./core/threshold.js";
-export type { Batch } from "./engine/batch.js";
+export type { Batch, SharedBatch } from "./engine/batch.js";
 export { type Engine, createEngine } from "./engine/engine.js";
 export type { EngineOptions } from "./engine/options.js";
 export type { SampleResult } from "./engine/request.js";

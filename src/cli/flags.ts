@@ -36,6 +36,34 @@ export function addPolicyFlags(command: Command): Command {
     .option("--config <FILE>", "a policy in YAML or JSON, which may hold rules; flags override it");
 }
 
+export interface BudgetFlags {
+  budgetTraces?: number | undefined;
+  budgetSpans?: number | undefined;
+  budgetBytes?: number | undefined;
+}
+
+export const BUDGET_NAMES = { traces: "--budget-traces", spans: "--budget-spans", maxBytes: "--budget-bytes" };
+
+export function addBudgetFlags(command: Command, frame: string): Command {
+  return command
+    .option("--budget-traces <N>", `keep at most this many whole traces of ${frame}`, toNumber)
+    .option("--budget-spans <N>", "keep whole traces, with this many spans at most", toNumber)
+    .option("--budget-bytes <N>", "the memory that a budget may take (default 64MiB)", toBytes);
+}
+
+export function budgetOf({
+  budgetTraces: traces,
+  budgetSpans: spans,
+  budgetBytes: maxBytes,
+}: BudgetFlags): Record<keyof typeof BUDGET_NAMES, number | undefined> | undefined {
+  if (traces !== undefined && spans !== undefined)
+    throw new Failure(BAD_CALL, "Give --budget-traces or --budget-spans, not both.");
+  if (traces !== undefined || spans !== undefined) return { traces, spans, maxBytes };
+  if (maxBytes !== undefined)
+    throw new Failure(BAD_CALL, "--budget-bytes goes with --budget-traces or --budget-spans.");
+  return undefined;
+}
+
 export function addInputFlags(command: Command): Command {
   return command
     .option("--max-request-bytes <N>", "the largest request, such as 128MiB (default 64MiB)", toBytes)

@@ -6,6 +6,7 @@ import { addEstimateCommand } from "./estimate.js";
 import { BAD_CALL, BAD_INPUT, Failure } from "./failure.js";
 import { ClosedPipe } from "./output.js";
 import { addSampleCommand } from "./sample.js";
+import { addServeCommand } from "./serve.js";
 
 function statusOf(error: unknown): number {
   if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : BAD_CALL;
@@ -25,6 +26,7 @@ export async function main(argv: string[], version: string): Promise<number> {
     .addHelpText("afterAll", "\nExit status: 0, 1 for bad input, 2 for a bad call.");
   addSampleCommand(program);
   addEstimateCommand(program);
+  addServeCommand(program);
   addConformanceCommand(program);
   try {
     await program.parseAsync(argv);

@@ -1,7 +1,7 @@
 import type { Command } from "commander";
 import { Framer } from "../otlp/stream/framer.js";
 import { withConfig } from "./config.js";
-import { addInputFlags, addPolicyFlags, toBytes, toNumber } from "./flags.js";
+import { addBudgetFlags, addInputFlags, addPolicyFlags, toNumber } from "./flags.js";
 import { Inputs, failureAt } from "./inputs.js";
 import { Output } from "./output.js";
 import { type SamplerFlags, createSampler } from "./samplers.js";
@@ -14,28 +14,39 @@ interface Flags extends SamplerFlags {
 
 async function sample(files: string[], flags: Flags): Promise<void> {
   const { output: path, ...options } = await withConfig(flags);
-  const sampler = createSampler(options);
+  const sampler = await createSampler(options);
   const inputs = new Inputs(files);
   const output = new Output(path);
   const framer = new Framer();
   const frameAll = (requests: Uint8Array[]): Uint8Array[] => requests.flatMap((request) => framer.frame(request));
   const finish = (): Uint8Array[] => [...frameAll(sampler.end()), ...framer.end()];
+  const { maxRequestBytes, maxDepth, workers = 0 } = options;
   let requests = 0;
+  /** Each write waits for the one before it, so the order is the input's, and the first fault stops the rest. */
+  const writes: Promise<void>[] = [];
   try {
-    for await (const request of inputs.requests({
-      maxRequestBytes: options.maxRequestBytes,
-      maxDepth: options.maxDepth,
-    })) {
-      let ready: Uint8Array[];
-      try {
-        framer.admit(request);
-        ready = sampler.add(request.bytes);
-      } catch (error) {
-        throw failureAt(request, error);
+    try {
+      for await (const request of inputs.requests({ maxRequestBytes, maxDepth })) {
+        const fail = (error: unknown): never => {
+          throw failureAt(request, error);
+        };
+        try {
+          framer.admit(request);
+        } catch (error) {
+          fail(error);
+        }
+        const sampling = sampler.add(request.bytes).catch(fail);
+        const write = (writes.at(-1) ?? Promise.resolve()).then(async () => {
+          const ready = await sampling;
+          requests++;
+          inputs.progress.spans = sampler.received;
+          await output.write(frameAll(ready));
+        });
+        for (const promise of [sampling, write]) promise.catch(() => undefined);
+        if (writes.push(write) > 2 * workers) await writes.shift();
       }
-      requests++;
-      inputs.progress.spans = sampler.received;
-      await output.write(frameAll(ready));
+    } finally {
+      await writes.at(-1);
     }
     await output.write(finish());
   } catch (error) {
@@ -54,10 +65,8 @@ export function addSampleCommand(program: Command): void {
       "Keeps a share of the traces in OTLP files, protobuf or JSON, and writes them in the format and framing that it read.",
     )
     .argument("[FILE...]", "files, perhaps compressed with gzip or zstd; none, or -, for standard input");
-  addPolicyFlags(command)
-    .option("--budget-traces <N>", "keep at most this many whole traces of all the input", toNumber)
-    .option("--budget-spans <N>", "keep whole traces, with this many spans at most", toNumber)
-    .option("--budget-bytes <N>", "the memory that a budget may take (default 64MiB)", toBytes)
+  addBudgetFlags(addPolicyFlags(command), "all the input")
+    .option("--workers <N>", "sample large requests on this many threads", toNumber)
     .option("-o, --output <FILE>", "write here, with gzip if the name ends in .gz");
   addInputFlags(command).action(sample);
 }

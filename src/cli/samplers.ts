@@ -1,4 +1,4 @@
-// What `spansieve sample` passes its requests through: an engine, or a reservoir for a budget.
+// What `spansieve sample` passes its requests through: an engine, or a reservoir for a budget, here or on a pool.
 
 import type { BackendName } from "../core/backend.js";
 import { type Stats, addStats, emptyStats } from "../core/stats.js";
@@ -6,15 +6,15 @@ import { formatThreshold, NEVER } from "../core/threshold.js";
 import { createEngine } from "../engine/engine.js";
 import type { EngineOptions } from "../engine/options.js";
 import type { Frame } from "../engine/reservoir/frame.js";
+import type { TraceReservoirOptions } from "../engine/reservoir/trace-options.js";
 import { createTraceReservoir } from "../engine/reservoir/trace.js";
+import type { Pool } from "../pool/pool.js";
 import { BAD_CALL, Failure } from "./failure.js";
-import { withFlags } from "./flags.js";
+import { BUDGET_NAMES, type BudgetFlags, budgetOf, withFlags } from "./flags.js";
 import { plural } from "./summary.js";
 
-export interface SamplerFlags extends EngineOptions {
-  budgetTraces?: number;
-  budgetSpans?: number;
-  budgetBytes?: number;
+export interface SamplerFlags extends EngineOptions, BudgetFlags {
+  workers?: number;
 }
 
 export interface RequestSampler {
@@ -23,15 +23,15 @@ export interface RequestSampler {
   readonly stats: Stats;
   /** The spans that have come in. */
   readonly received: number;
-  /** Both return the requests that are ready. */
-  add(request: Uint8Array): Uint8Array[];
+  /** Both give the requests that are ready. */
+  add(request: Uint8Array): Promise<Uint8Array[]>;
   end(): Uint8Array[];
   /** Lines for the summary. */
   notes(): string[];
 }
 
-function engineSampler(options: EngineOptions): RequestSampler {
-  const engine = withFlags(() => createEngine(options));
+function engineSampler(options: EngineOptions, pool: Pool | undefined): RequestSampler {
+  const engine = pool ?? withFlags(() => createEngine(options));
   const stats = emptyStats();
   return {
     backend: engine.backend,
@@ -39,8 +39,8 @@ function engineSampler(options: EngineOptions): RequestSampler {
     get received() {
       return stats.received;
     },
-    add(request) {
-      const sampled = engine.sampleOtlp(request);
+    async add(request) {
+      const sampled = await engine.sampleOtlp(request);
       addStats(stats, sampled.stats);
       return [sampled.output];
     },
@@ -49,23 +49,18 @@ function engineSampler(options: EngineOptions): RequestSampler {
   };
 }
 
-function reservoirSampler({
-  budgetTraces: traces,
-  budgetSpans: spans,
-  budgetBytes: maxBytes,
-  maxSpansPerSecond,
-  ...options
-}: SamplerFlags): RequestSampler {
-  if (traces !== undefined && spans !== undefined)
-    throw new Failure(BAD_CALL, "Give --budget-traces or --budget-spans, not both.");
+function reservoirSampler(
+  { maxSpansPerSecond, ...options }: TraceReservoirOptions & Partial<EngineOptions>,
+  pool: Pool | undefined,
+): RequestSampler {
   if (maxSpansPerSecond !== undefined)
     throw new Failure(BAD_CALL, "Give a budget or a limit in spans a second, not both.");
   // A reservoir draws nothing, so a policy file's seed has no use here.
   delete options.seed;
-  const names = { traces: "--budget-traces", spans: "--budget-spans", maxBytes: "--budget-bytes" };
-  const reservoir = withFlags(() => createTraceReservoir({ ...options, traces, spans, maxBytes }), names);
+  const reservoir = withFlags(() => createTraceReservoir(options), BUDGET_NAMES);
   const stats = emptyStats();
   const notes: string[] = [];
+  const fault = new AbortController();
   let early = 0;
   const deliver = (frame: Frame | undefined): Uint8Array[] => {
     if (frame === undefined) return [];
@@ -87,19 +82,33 @@ function reservoirSampler({
     get received() {
       return stats.received + reservoir.received;
     },
-    add: (request) => deliver(reservoir.add(request)),
+    async add(request) {
+      if (pool === undefined) return deliver(reservoir.add(request));
+      const added = pool.addTo(reservoir, request, { signal: fault.signal });
+      // The requests after a fault are already under way, and must not reach the reservoir.
+      added.catch(() => fault.abort());
+      return deliver(await added);
+    },
     end: () => deliver(reservoir.flush()),
     notes: () => notes,
   };
 }
 
-function hasBudget({ budgetTraces, budgetSpans }: Partial<SamplerFlags>): boolean {
-  return budgetTraces !== undefined || budgetSpans !== undefined;
-}
-
-export function createSampler(flags: SamplerFlags): RequestSampler {
-  if (hasBudget(flags)) return reservoirSampler(flags);
-  if (flags.budgetBytes !== undefined)
-    throw new Failure(BAD_CALL, "--budget-bytes goes with --budget-traces or --budget-spans.");
-  return engineSampler(flags);
+export async function createSampler({
+  workers,
+  budgetTraces,
+  budgetSpans,
+  budgetBytes,
+  ...options
+}: SamplerFlags): Promise<RequestSampler> {
+  const budget = budgetOf({ budgetTraces, budgetSpans, budgetBytes });
+  let pool: Pool | undefined;
+  if (workers !== undefined) {
+    const { createPool } = await import("../pool/pool.js");
+    // It is never closed, since an idle pool lets the process end. A reservoir brings its own policy.
+    pool = withFlags(() =>
+      createPool(budget ? { probability: 1, backend: options.backend, workers } : { ...options, workers }),
+    );
+  }
+  return budget ? reservoirSampler({ ...options, ...budget }, pool) : engineSampler(options, pool);
 }

@@ -26,6 +26,8 @@ export interface Tallied {
 /** A batch's columns, and the kernels that work on their first `count` rows. */
 export interface Table {
   readonly columns: Columns;
+  /** Its memory, for `createTable` in another thread. */
+  share(): object;
   /** The first row whose probability is not in [0, 1], or -1. */
   findBadProbability(probabilities: Float64Array, count: number): number;
   score(policy: CheckedPolicy, count: number): Tallied;
@@ -70,7 +72,7 @@ export interface Backend {
   /** Used by every engine of the thread, so it lends nothing. */
   readonly workspace: Workspace;
   createWorkspace(): Workspace;
-  createTable(capacity: number, inputs: readonly InputColumn[]): Table;
+  createTable(capacity: number, inputs: readonly InputColumn[], memory?: object): Table;
   createVarOpt(size: number, generator: Generator): VarOpt;
   selectTraces(selection: Selection, budget: Budget): Selection;
 }

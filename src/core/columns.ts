@@ -74,19 +74,21 @@ export function columnBytes(capacity: number, inputs: readonly InputColumn[]): n
   return namesOf(inputs).reduce((sum, name) => sum + bytesOf(name, capacity), 0);
 }
 
-/** Lays the columns out from `offset`, a multiple of 64, in a buffer that is still zero. */
+/** Lays the columns out from `offset`, a multiple of 64. A buffer that `isNew` is still zero. */
 export function createColumns(
   buffer: ArrayBufferLike,
   offset: number,
   capacity: number,
   inputs: readonly InputColumn[],
+  isNew: boolean,
 ): Columns {
   const columns: Partial<Record<keyof Columns, ArrayBufferView>> = {};
   for (const name of namesOf(inputs)) {
     const [type, width] = SHAPES[name];
     const bytes = bytesOf(name, capacity);
     columns[name] = new type(buffer as ArrayBuffer, offset, capacity * width);
-    if (name !== "traceIds" && inputs.includes(name as InputColumn)) new Uint8Array(buffer, offset, bytes).fill(0xff);
+    if (isNew && name !== "traceIds" && inputs.includes(name as InputColumn))
+      new Uint8Array(buffer, offset, bytes).fill(0xff);
     offset += bytes;
   }
   return columns as Columns;

@@ -1,5 +1,8 @@
 /** The values of `error.code`. They never change meaning. */
-export type ErrorCode = InputErrorCode | "ERR_INVALID_OPTION" | "ERR_WASM_UNAVAILABLE" | "ERR_OUT_OF_MEMORY";
+export type ErrorCode =
+  InputErrorCode | PoolErrorCode | "ERR_INVALID_OPTION" | "ERR_WASM_UNAVAILABLE" | "ERR_OUT_OF_MEMORY";
+
+type PoolErrorCode = "ERR_QUEUE_FULL" | "ERR_WORKER_DIED" | "ERR_CLOSED";
 
 export type InputErrorCode =
   "ERR_TRUNCATED" | "ERR_MALFORMED" | "ERR_TOO_LARGE" | "ERR_TOO_DEEP" | "ERR_NOT_TRACES" | "ERR_BAD_STATE";

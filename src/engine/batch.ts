@@ -1,5 +1,5 @@
-import type { Backend, Table, Tallied } from "../core/backend.js";
-import { checkChoice, checkInteger, checkProbability, refuse } from "../core/checks.js";
+import type { Backend, BackendName, Table, Tallied } from "../core/backend.js";
+import { checkChoice, checkInteger, checkKeys, checkProbability, refuse } from "../core/checks.js";
 import { INPUT_COLUMNS, type InputColumn, type InputColumns, type OutputColumns } from "../core/columns.js";
 import { OptionError } from "../core/errors.js";
 import type { CheckedPolicy } from "../core/policy.js";
@@ -16,6 +16,14 @@ export type Batch<C extends InputColumn = "traceIds"> = Readonly<
       stats: Stats;
     }
 >;
+
+/** What `postMessage` needs to give another thread the same batch. */
+export interface SharedBatch<C extends InputColumn = "traceIds"> {
+  readonly backend: BackendName;
+  readonly capacity: number;
+  readonly columns: readonly C[];
+  readonly memory: object;
+}
 
 export interface BatchState {
   readonly backend: Backend;
@@ -34,8 +42,13 @@ function checkInputs(value: unknown): InputColumn[] {
   throw new OptionError("columns", 'columns must include "traceIds" or "randomness".');
 }
 
-export function createBatch<C extends InputColumn>(backend: Backend, capacity: number, inputs: readonly C[]): Batch<C> {
-  const table = backend.createTable(checkInteger("capacity", capacity, 0, MAX_CAPACITY), checkInputs(inputs));
+export function createBatch<C extends InputColumn>(
+  backend: Backend,
+  capacity: number,
+  inputs: readonly C[],
+  memory?: object,
+): Batch<C> {
+  const table = backend.createTable(checkInteger("capacity", capacity, 0, MAX_CAPACITY), checkInputs(inputs), memory);
   const state: BatchState = { backend, table, capacity, stats: emptyStats() };
   // Frozen, so that assigning an array to a column fails instead of being ignored.
   const batch = Object.freeze({
@@ -55,6 +68,21 @@ export function openBatch(backend: Backend, batch: object, count: number): Batch
   if (state.backend !== backend) throw new OptionError("batch", "batch was created by an engine with another backend.");
   checkInteger("count", count, 0, state.capacity);
   return state;
+}
+
+export function shareBatch<C extends InputColumn>(backend: Backend, batch: Batch<C>): SharedBatch<C> {
+  const { table, capacity } = openBatch(backend, batch, 0);
+  // In the order in which they were laid out.
+  const columns = Object.keys(table.columns).filter((name) => INPUT_COLUMNS.includes(name as InputColumn)) as C[];
+  return { backend: backend.name, capacity, columns, memory: table.share() };
+}
+
+export function attachBatch<C extends InputColumn>(backend: Backend, shared: SharedBatch<C>): Batch<C> {
+  const given = checkKeys("shared", shared, ["backend", "capacity", "columns", "memory"]);
+  const type = Object.prototype.toString.call(given.memory).slice(8, -1);
+  if (type !== (backend.name === "wasm" ? "WebAssembly.Memory" : "SharedArrayBuffer"))
+    refuse("shared", `the result of shareBatch on the ${backend.name} backend`, shared);
+  return createBatch(backend, shared.capacity, shared.columns, shared.memory);
 }
 
 export function columnOf<C extends InputColumn>({ table }: BatchState, name: C): InputColumns[C] {

@@ -4,7 +4,16 @@ import type { InputColumn } from "../core/columns.js";
 import { tooLarge } from "../core/faults.js";
 import { POLICY_KEYS, type Policy, checkPolicy } from "../core/policy.js";
 import { type Generator, createGenerator } from "../core/random.js";
-import { type Batch, columnOf, createBatch, openBatch, scoreBatch } from "./batch.js";
+import {
+  type Batch,
+  type SharedBatch,
+  attachBatch,
+  columnOf,
+  createBatch,
+  openBatch,
+  scoreBatch,
+  shareBatch,
+} from "./batch.js";
 import { chooseBackend } from "./choose-backend.js";
 import { type CheckedOptions, type EngineOptions, checkOptions } from "./options.js";
 import { type OtlpRequest, type SampleResult, openRequest, readTraces } from "./request.js";
@@ -32,6 +41,10 @@ export interface Engine {
 
   /** Columns for up to `capacity` spans, with the named inputs: by default, trace ids alone. */
   createBatch<C extends InputColumn = "traceIds">(capacity: number, columns?: readonly C[]): Batch<C>;
+  /** A value to post to another thread, for its `attachBatch`. Only one thread may use a batch at a time. */
+  shareBatch<C extends InputColumn>(batch: Batch<C>): SharedBatch<C>;
+  /** A batch over the same memory as the one that was shared. Its `stats` are its own. */
+  attachBatch<C extends InputColumn>(shared: SharedBatch<C>): Batch<C>;
   /** Decides the first `count` spans, fills the batch's outputs, and returns the number kept. */
   score(batch: Batch<never>, count: number): number;
   /** Fills the first `count` rows of a column from the engine's generator. */
@@ -87,6 +100,14 @@ class BackedEngine implements Engine {
 
   createBatch<C extends InputColumn>(capacity: number, columns: readonly C[] = ["traceIds" as C]): Batch<C> {
     return createBatch(this.#backend, capacity, columns);
+  }
+
+  shareBatch<C extends InputColumn>(batch: Batch<C>): SharedBatch<C> {
+    return shareBatch(this.#backend, batch);
+  }
+
+  attachBatch<C extends InputColumn>(shared: SharedBatch<C>): Batch<C> {
+    return attachBatch(this.#backend, shared);
   }
 
   score(batch: Batch<never>, count: number): number {

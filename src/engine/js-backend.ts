@@ -13,12 +13,14 @@ import { addWeighted, findBadWeight, stateLength } from "../core/varopt.js";
 import { sampleJson } from "../otlp/json/sample.js";
 import { sampleProtobuf } from "../otlp/protobuf/sample.js";
 
-function createTable(capacity: number, inputs: readonly InputColumn[]): Table {
+function createTable(capacity: number, inputs: readonly InputColumn[], memory?: object): Table {
   // A page that is not cross-origin isolated has no shared memory.
   const Memory = typeof SharedArrayBuffer === "undefined" ? ArrayBuffer : SharedArrayBuffer;
-  const columns = createColumns(new Memory(columnBytes(capacity, inputs)), 0, capacity, inputs);
+  const buffer = (memory as ArrayBufferLike | undefined) ?? new Memory(columnBytes(capacity, inputs));
+  const columns = createColumns(buffer, 0, capacity, inputs, memory === undefined);
   return {
     columns,
+    share: () => buffer,
     findBadProbability,
     score: (policy, count) => score(policy, columns, count),
     draw(generator, name, { buffer, byteOffset }, count) {

@@ -21,7 +21,7 @@ export interface EngineOptions extends Policy {
 }
 
 export const BACKEND_KEYS = ["backend", "wasmModule"] as const;
-const KEYS = [...POLICY_KEYS, "stream", "clock", "maxRequestBytes", "maxDepth", ...BACKEND_KEYS] as const;
+export const ENGINE_KEYS = [...POLICY_KEYS, "stream", "clock", "maxRequestBytes", "maxDepth", ...BACKEND_KEYS] as const;
 
 export interface BackendOptions {
   backend?: BackendName | undefined;
@@ -52,7 +52,7 @@ export function checkBackendOptions({
 }
 
 export function checkOptions(value: unknown): CheckedOptions {
-  const options = checkKeys("options", value, KEYS);
+  const options = checkKeys("options", value, ENGINE_KEYS);
   return {
     policy: checkPolicy(options),
     clock: checkClock(options.clock),

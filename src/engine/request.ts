@@ -1,7 +1,8 @@
-import type { Request, Sampled } from "../core/backend.js";
+import type { Format, Request, Sampled, Workspace } from "../core/backend.js";
 import { refuse } from "../core/checks.js";
 import { InputError } from "../core/errors.js";
 import { notTraces, tooLarge } from "../core/faults.js";
+import type { CheckedPolicy } from "../core/policy.js";
 import type { Stats } from "../core/stats.js";
 import { encodeUtf8 } from "../core/text.js";
 import { toUtf8Json } from "../otlp/detect.js";
@@ -48,4 +49,16 @@ export function readTraces<T extends Pick<Sampled, "isTraces">>(request: Request
   const otherSignal = result.isTraces ? undefined : otherSignalIn(request.bytes);
   if (otherSignal !== undefined) throw notTraces(otherSignal);
   return result;
+}
+
+export type SampledRequest = Sampled & { format: Format };
+
+export function sampleRequest(
+  workspace: Workspace,
+  policy: CheckedPolicy,
+  given: OtlpRequest,
+  limits: Limits,
+): SampledRequest {
+  const request = openRequest(given, limits);
+  return { ...readTraces(request, () => workspace.sample(policy, request, false)), format: request.format };
 }

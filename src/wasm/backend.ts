@@ -13,7 +13,8 @@ function createBackend(module: WebAssembly.Module): Backend {
     name: "wasm",
     workspace,
     createWorkspace: () => new WasmWorkspace(module),
-    createTable: (capacity, inputs) => new WasmTable(module, capacity, inputs),
+    createTable: (capacity, inputs, memory) =>
+      new WasmTable(module, capacity, inputs, memory as WebAssembly.Memory | undefined),
     createVarOpt: (size, generator) => new WasmVarOpt(module, size, generator),
     selectTraces: (selection, budget) => workspace.selectTraces(selection, budget),
   };

@@ -32,12 +32,15 @@ export class Context {
   doubles!: Float64Array;
 
   readonly #memory: WebAssembly.Memory;
+  #isShared: boolean;
   readonly #tally: number;
   #policy: CheckedPolicy | undefined;
 
-  constructor(module: WebAssembly.Module) {
+  /** `memory` is from another context's `share`. Instantiating writes the static data again, as it already is. */
+  constructor(module: WebAssembly.Module, memory?: WebAssembly.Memory) {
+    this.#isShared = memory !== undefined;
     try {
-      this.#memory = new WebAssembly.Memory({ initial: 1, maximum: MAX_PAGES, shared: true });
+      this.#memory = memory ?? new WebAssembly.Memory({ initial: 1, maximum: MAX_PAGES, shared: true });
     } catch (error) {
       throw outOfMemory("reserve a shared WebAssembly memory", error);
     }
@@ -46,6 +49,11 @@ export class Context {
     this.end = align(this.address + this.kernels.CONTEXT_BYTES.value);
     this.#tally = this.wordOf("TALLY");
     this.#grow(this.end);
+  }
+
+  share(): WebAssembly.Memory {
+    this.#isShared = true;
+    return this.#memory;
   }
 
   /** Where a part of the context starts in `words`. */
@@ -65,7 +73,8 @@ export class Context {
 
   #grow(end: number): void {
     try {
-      this.#memory.grow(Math.ceil((end - this.#memory.buffer.byteLength) / PAGE));
+      const missing = end - this.#memory.buffer.byteLength;
+      if (missing > 0) this.#memory.grow(Math.ceil(missing / PAGE));
     } catch (error) {
       throw outOfMemory(`grow the WebAssembly memory to ${end} bytes`, error);
     }
@@ -75,7 +84,8 @@ export class Context {
   }
 
   configure(policy: CheckedPolicy): void {
-    if (policy === this.#policy) return;
+    // Another thread may have written its own policy.
+    if (policy === this.#policy && !this.#isShared) return;
     const {
       probability,
       precision,

@@ -17,14 +17,23 @@ export class WasmTable implements Table {
   readonly #generator: Generator;
   readonly #keys: number;
 
-  constructor(module: WebAssembly.Module, capacity: number, inputs: readonly InputColumn[]) {
-    const context = (this.#context = new Context(module));
+  constructor(
+    module: WebAssembly.Module,
+    capacity: number,
+    inputs: readonly InputColumn[],
+    memory?: WebAssembly.Memory,
+  ) {
+    const context = (this.#context = new Context(module, memory));
     context.reserve((this.#keys = context.end + columnBytes(capacity, inputs)));
-    this.columns = createColumns(context.bytes.buffer, context.end, capacity, inputs);
+    this.columns = createColumns(context.bytes.buffer, context.end, capacity, inputs, memory === undefined);
     const pointers = COLUMN_ORDER.map((name) => this.columns[name]?.byteOffset ?? 0);
     // After the public columns come the factors, which are not in use, and the keys.
     context.words.set([...pointers, 0, this.#keys], context.wordOf("COLUMNS"));
     this.#generator = context.generator;
+  }
+
+  share(): WebAssembly.Memory {
+    return this.#context.share();
   }
 
   findBadProbability(probabilities: Float64Array, count: number): number {

@@ -1,11 +1,12 @@
 import type { Backend, BackendName } from "../../core/backend.js";
 import { checkInteger } from "../../core/checks.js";
 import type { InputColumn } from "../../core/columns.js";
+import type { CheckedPolicy } from "../../core/policy.js";
 import { type Stats, addStats, emptyStats } from "../../core/stats.js";
 import { concat } from "../../otlp/bytes.js";
 import { type Batch, createBatch, scoreBatch } from "../batch.js";
 import { chooseBackend } from "../choose-backend.js";
-import { type OtlpRequest, openRequest, readTraces } from "../request.js";
+import { type Limits, type OtlpRequest, type SampledRequest, sampleRequest } from "../request.js";
 import { type Frame, closeFrame } from "./frame.js";
 import { HELD_DEPTH, Holding } from "./holding.js";
 import { packRows, unpackRows } from "./rows.js";
@@ -38,6 +39,14 @@ export interface TraceReservoir {
   exportState(): Uint8Array;
   /** Afterwards it is as if this reservoir had been given the other's input too. */
   merge(state: Uint8Array): Frame | undefined;
+}
+
+/** How to sample a request for a reservoir, as things stood at one moment. */
+export interface Ticket {
+  holding: Holding;
+  threshold: bigint;
+  intake: CheckedPolicy;
+  limits: Limits;
 }
 
 export class BudgetReservoir implements TraceReservoir {
@@ -83,15 +92,27 @@ export class BudgetReservoir implements TraceReservoir {
     return this.#holding.bytes > NEARLY_FULL * maxBytes ? this.#close(true) : undefined;
   }
 
-  add(given: OtlpRequest): Frame | undefined {
+  add(request: OtlpRequest): Frame | undefined {
+    const ticket = this.ticket();
+    return this.hold(ticket, sampleRequest(this.#backend.workspace, ticket.intake, request, ticket.limits));
+  }
+
+  ticket(): Ticket {
     const holding = this.#holding;
-    const { threshold, intake } = holding;
-    const request = openRequest(given, this.#options);
-    const { output, stats, keys } = readTraces(request, () => this.#backend.workspace.sample(intake, request, false));
+    const { maxRequestBytes, maxDepth } = this.#options;
+    return { holding, threshold: holding.threshold, intake: holding.intake, limits: { maxRequestBytes, maxDepth } };
+  }
+
+  /** Within a frame the threshold only rises. An earlier frame's may have dropped what this one would keep. */
+  honours({ holding }: Ticket): boolean {
+    return holding === this.#holding;
+  }
+
+  hold({ holding, threshold }: Ticket, { format, output, stats, keys }: SampledRequest): Frame | undefined {
     addStats(this.#arrivals, stats);
     if (stats.kept === 0 || keys === undefined) return undefined;
     holding.addKeys(keys);
-    holding.addChunk(request.format, output, threshold);
+    holding.addChunk(format, output, threshold);
     return this.#closeIfFull();
   }
 

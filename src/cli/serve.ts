@@ -1,0 +1,167 @@
+import { once } from "node:events";
+import { type Server, createServer } from "node:http";
+import type { AddressInfo } from "node:net";
+import type { Command } from "commander";
+import { describe, printable } from "../core/checks.js";
+import { messageOf } from "../core/errors.js";
+import { POLICY_KEYS } from "../core/policy.js";
+import type { RelayOptions, RelayPolicy } from "../service/relay/options.js";
+import type { Relay } from "../service/relay/relay.js";
+import { withConfig } from "./config.js";
+import { BAD_CALL, BAD_INPUT, Failure, reasonOf } from "./failure.js";
+import {
+  BUDGET_NAMES,
+  type BudgetFlags,
+  addBudgetFlags,
+  addInputFlags,
+  addPolicyFlags,
+  budgetOf,
+  toBytes,
+  withFlags,
+} from "./flags.js";
+
+const NAMES = {
+  ...BUDGET_NAMES,
+  headers: "--header",
+  timeoutMillis: "--timeout",
+  windowMillis: "--window",
+  retryMillis: "--retry-for",
+};
+const MILLIS: Record<string, number> = { ms: 1, s: 1000, m: 60_000, h: 3_600_000 };
+
+interface Flags extends Omit<RelayOptions, "budget">, BudgetFlags {
+  config?: string;
+  listen: string;
+  header?: string[];
+  timeout?: string;
+  window?: string;
+  retryFor?: string;
+}
+
+function toMillis(flag: string, text: string | undefined): number | undefined {
+  if (text === undefined) return undefined;
+  const match = /^(\d+(?:\.\d+)?)(ms|s|m|h)$/.exec(text);
+  if (match) return Math.round(Number(match[1]) * MILLIS[match[2]]);
+  throw new Failure(BAD_CALL, `${flag} must be a time such as 500ms, 10s or 2m, but is ${describe(text)}.`);
+}
+
+function toAddress(text: string): { host: string; port: number } {
+  const match = /^(?:\[(.+)\]|([^:]+)):(\d+)$/.exec(text);
+  if (match && Number(match[3]) < 2 ** 16) return { host: match[1] || match[2], port: Number(match[3]) };
+  throw new Failure(BAD_CALL, `--listen must be HOST:PORT, such as 127.0.0.1:4318, but is ${describe(text)}.`);
+}
+
+/** The environment's lines come first, so that a flag overrides them. */
+function toHeaders(flags: string[] = []): Record<string, string> {
+  const lines = [...(process.env.SPANSIEVE_HEADERS ?? "").split("\n").filter((line) => line.trim()), ...flags];
+  return Object.fromEntries(
+    lines.map((line) => {
+      const colon = line.indexOf(":");
+      if (colon < 1)
+        throw new Failure(BAD_CALL, 'Each --header and each line of SPANSIEVE_HEADERS must be "Name: value".');
+      return [line.slice(0, colon).trim().toLowerCase(), line.slice(colon + 1).trim()];
+    }),
+  );
+}
+
+const policyOf = (flags: RelayPolicy): RelayPolicy => Object.fromEntries(POLICY_KEYS.map((key) => [key, flags[key]]));
+
+/** Says a line once a second at most, so that a backend that is down cannot flood the log. */
+function createLog(): (line: string) => void {
+  const recent = new Set<string>();
+  return (line) => {
+    if (recent.has(line)) return;
+    recent.add(line);
+    setTimeout(() => recent.delete(line), 1000).unref();
+    console.error(line);
+  };
+}
+
+async function openRelay(given: Flags, timeoutMillis: number): Promise<Relay> {
+  const flags = await withConfig(given);
+  const { forward, backend, maxRequestBytes, maxDepth, maxInflightBytes } = flags;
+  const { createRelay } = await import("../service/relay/relay.js");
+  const options = {
+    ...policyOf(flags),
+    ...{ forward, backend, maxRequestBytes, maxDepth, maxInflightBytes, timeoutMillis },
+    headers: toHeaders(flags.header),
+    budget: budgetOf(flags),
+    windowMillis: toMillis("--window", flags.window),
+    retryMillis: toMillis("--retry-for", flags.retryFor),
+    log: createLog(),
+  };
+  return withFlags(() => createRelay(options), NAMES);
+}
+
+async function reload(relay: Relay, flags: Flags): Promise<void> {
+  try {
+    relay.setPolicy(policyOf(await withConfig(flags)));
+    console.error("Reloaded the policy.");
+  } catch (error) {
+    console.error(`Keeping the old policy. ${printable(messageOf(error))}`);
+  }
+}
+
+/** A second signal finds no listener, and ends the process at once. */
+function stopSignal(): Promise<void> {
+  return new Promise((resolve) => {
+    const stop = (): void => {
+      process.off("SIGTERM", stop).off("SIGINT", stop);
+      resolve();
+    };
+    process.on("SIGTERM", stop).on("SIGINT", stop);
+  });
+}
+
+async function listen(server: Server, text: string): Promise<string> {
+  server.listen(toAddress(text));
+  try {
+    await once(server, "listening");
+  } catch (cause) {
+    throw new Failure(BAD_INPUT, `Cannot listen on ${text}: ${reasonOf(cause)}`, { cause });
+  }
+  const { address, family, port } = server.address() as AddressInfo;
+  return `http://${family === "IPv6" ? `[${address}]` : address}:${port}`;
+}
+
+async function serve(flags: Flags): Promise<void> {
+  const timeoutMillis = toMillis("--timeout", flags.timeout) ?? 10_000;
+  const relay = await openRelay(flags, timeoutMillis);
+  // The relay times a body that it reads. These are for headers, and for the rest of a body that it has refused.
+  const timeouts = { headersTimeout: timeoutMillis, requestTimeout: 2 * timeoutMillis + 1000 };
+  const server = createServer(
+    { ...timeouts, connectionsCheckingInterval: Math.min(timeoutMillis, 1000) },
+    relay.handler,
+  );
+  const url = await listen(server, flags.listen);
+  const stopped = stopSignal();
+  process.on("SIGHUP", () => void reload(relay, flags));
+  console.error(`Listening on ${url}, forwarding to ${new URL(flags.forward).origin}.`);
+
+  await stopped;
+  console.error("Draining.");
+  const closed = once(server.close(), "close");
+  await relay.close();
+  // Answers have a moment to leave. What is still open then has sent no whole request.
+  setTimeout(() => server.closeAllConnections(), 1000).unref();
+  await closed;
+}
+
+export function addServeCommand(program: Command): void {
+  const command = program
+    .command("serve")
+    .summary("sample OTLP/HTTP on its way to a backend")
+    .description("Relays OTLP/HTTP traces and samples them. SIGHUP reloads --config, and SIGTERM drains.")
+    .option("--listen <HOST:PORT>", "where to listen", "127.0.0.1:4318")
+    .requiredOption("--forward <URL>", "the backend's full URL, with its path")
+    .option("--header <NAME: VALUE>", "send this to the backend; may be repeated", (line, lines?: string[]) => [
+      ...(lines ?? []),
+      line,
+    ])
+    .option("--timeout <TIME>", "for a client's request, and again for the backend's answer (default 10s)")
+    .option("--max-inflight-bytes <N>", "past this, answer 503 (default 256MiB)", toBytes);
+  addBudgetFlags(addPolicyFlags(command), "each window")
+    .option("--window <TIME>", "with a budget, how often to forward (default 10s)")
+    .option("--retry-for <TIME>", "with a budget, how long to try the backend (default 60s)");
+  addInputFlags(command).action(serve);
+}

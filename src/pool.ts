@@ -1,0 +1,2 @@
+export type { PoolOptions } from "./pool/options.js";
+export { type JobOptions, type Pool, createPool } from "./pool/pool.js";

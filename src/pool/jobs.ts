@@ -1,0 +1,39 @@
+// What passes between the calling thread and a worker. Requests and batches are in shared memory.
+
+import type { Tallied } from "../core/backend.js";
+import type { InputColumn } from "../core/columns.js";
+import { type ErrorCode, InputError, type InputErrorCode, OptionError, SpansieveError } from "../core/errors.js";
+import type { CheckedPolicy } from "../core/policy.js";
+import type { SharedBatch } from "../engine/batch.js";
+import type { Limits, SampledRequest } from "../engine/request.js";
+
+export type Work = { request: Uint8Array; limits: Limits } | { batch: SharedBatch<InputColumn>; count: number };
+export type ResultOf<W extends Work> = W extends { request: Uint8Array } ? SampledRequest : Tallied;
+
+export interface Job {
+  work: Work;
+  policy: CheckedPolicy;
+  /** The same for every clone of one rule set, so that a worker compiles it once. */
+  ruleSetId: number;
+}
+
+/** A cloned error loses its class and its fields. */
+export interface PackedError {
+  code: ErrorCode;
+  message: string;
+  offset?: number;
+  option?: string;
+}
+
+export type Answer = { result: Tallied } | { error: PackedError };
+
+export function packError(error: SpansieveError): PackedError {
+  const { code, message } = error;
+  if (error instanceof InputError) return { code, message, offset: error.offset };
+  return error instanceof OptionError ? { code, message, option: error.option } : { code, message };
+}
+
+export function unpackError({ code, message, offset, option }: PackedError): SpansieveError {
+  if (offset !== undefined) return new InputError(code as InputErrorCode, message, offset);
+  return option === undefined ? new SpansieveError(code, message) : new OptionError(option, message);
+}

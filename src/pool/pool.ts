@@ -1,0 +1,207 @@
+import type { Backend, BackendName } from "../core/backend.js";
+import { checkKeys, refuse } from "../core/checks.js";
+import type { InputColumn } from "../core/columns.js";
+import { OptionError, SpansieveError } from "../core/errors.js";
+import { tooLarge } from "../core/faults.js";
+import { type CheckedPolicy, POLICY_KEYS, type Policy, checkPolicy } from "../core/policy.js";
+import { encodeUtf8 } from "../core/text.js";
+import { type Batch, createBatch, openBatch, scoreBatch, shareBatch } from "../engine/batch.js";
+import { chooseBackend } from "../engine/choose-backend.js";
+import {
+  type Limits,
+  type OtlpRequest,
+  type SampleResult,
+  type SampledRequest,
+  sampleRequest,
+  toBytes,
+} from "../engine/request.js";
+import type { Frame } from "../engine/reservoir/frame.js";
+import { BudgetReservoir, type Ticket, type TraceReservoir } from "../engine/reservoir/trace.js";
+import { Stage } from "../engine/stage.js";
+import { compressionOf } from "../otlp/detect.js";
+import { embeddedModule } from "../wasm/module.js";
+import type { ResultOf, Work } from "./jobs.js";
+import { type CheckedPoolOptions, type PoolOptions, checkPoolOptions } from "./options.js";
+import { type Slot, Slots } from "./slots.js";
+import { Threads } from "./threads.js";
+
+/** A row of a batch takes about as long as this many bytes of a request. */
+const ROW_BYTES = 4;
+
+export interface JobOptions {
+  signal?: AbortSignal | undefined;
+}
+
+/** An engine on worker threads. Leave a request or a batch alone until its job has settled. */
+export interface Pool {
+  readonly backend: BackendName;
+  /** As an engine's. It holds for the jobs that start from now on. */
+  setPolicy(policy: Policy): void;
+  /** As an engine's, but the request may be compressed with gzip or zstd. The output is not. */
+  sampleOtlp(request: OtlpRequest, options?: JobOptions): Promise<SampleResult>;
+  /** As `reservoir.add`, by the reservoir's policy and limits. Requests are added in the order of the calls. */
+  addTo(reservoir: TraceReservoir, request: OtlpRequest, options?: JobOptions): Promise<Frame | undefined>;
+  createBatch<C extends InputColumn = "traceIds">(capacity: number, columns?: readonly C[]): Batch<C>;
+  score(batch: Batch<never>, count: number, options?: JobOptions): Promise<number>;
+  /** Resolves when a job would not have to wait in the queue. */
+  ready(): Promise<void>;
+  /** Refuses new jobs, finishes the others, and ends the workers. */
+  close(): Promise<void>;
+}
+
+function checkSignal(options: unknown = {}): AbortSignal | undefined {
+  const { signal } = checkKeys("options", options, ["signal"]);
+  if (signal !== undefined && !(signal instanceof AbortSignal)) return refuse("signal", "an AbortSignal", signal);
+  signal?.throwIfAborted();
+  return signal;
+}
+
+const bytesOf = (request: OtlpRequest): Uint8Array =>
+  typeof request === "string" ? encodeUtf8(request) : toBytes(request);
+const ignore = (): void => undefined;
+
+class ThreadPool implements Pool {
+  readonly backend: BackendName;
+  readonly #options: CheckedPoolOptions;
+  readonly #limits: Limits;
+  readonly #backend: Backend;
+  /** One for all workers, so that a rate limit holds for the pool. */
+  readonly #stage: Stage;
+  readonly #slots: Slots;
+  readonly #threads: Threads;
+  readonly #jobs = new Set<Promise<unknown>>();
+  readonly #lastAdded = new WeakMap<TraceReservoir, Promise<unknown>>();
+  readonly #busy = new WeakSet<object>();
+  #closing: Promise<void> | undefined;
+
+  constructor(options: CheckedPoolOptions) {
+    this.#options = options;
+    this.#limits = { maxRequestBytes: options.maxRequestBytes, maxDepth: options.maxDepth };
+    this.#backend = chooseBackend(options).backend;
+    const backend = (this.backend = this.#backend.name);
+    const wasmModule = backend === "wasm" ? (options.wasmModule ?? embeddedModule()) : undefined;
+    this.#stage = new Stage(options.policy, options.clock);
+    // While a worker runs one job, its next is being copied in.
+    this.#slots = new Slots(2 * options.workers, options.maxQueue);
+    this.#threads = new Threads(options.workers, { backend, wasmModule });
+  }
+
+  /** Starts a job that `close` will wait for. */
+  #job<T>(options: JobOptions | undefined, start: (signal: AbortSignal | undefined) => Promise<T>): Promise<T> {
+    let job: Promise<T>;
+    try {
+      if (this.#closing) throw new SpansieveError("ERR_CLOSED", "The pool is closed.");
+      job = start(checkSignal(options));
+    } catch (error) {
+      return Promise.reject(error as Error);
+    }
+    const settled: Promise<unknown> = job.then(ignore, ignore).then(() => this.#jobs.delete(settled));
+    this.#jobs.add(settled);
+    return job;
+  }
+
+  /** A job that a worker has is never cut short: it is brief, and until it ends its memory is in use. */
+  async #handOver<W extends Work>(
+    workIn: (slot: Slot) => W,
+    policy: () => CheckedPolicy,
+    signal: AbortSignal | undefined,
+  ): Promise<ResultOf<W>> {
+    const slot = await this.#slots.take(signal);
+    try {
+      signal?.throwIfAborted();
+      const result = await this.#threads.run(workIn(slot), policy());
+      signal?.throwIfAborted();
+      return result;
+    } finally {
+      this.#slots.give(slot);
+    }
+  }
+
+  #sample(
+    request: Uint8Array,
+    limits: Limits,
+    policy: () => CheckedPolicy,
+    signal: AbortSignal | undefined,
+  ): SampledRequest | Promise<SampledRequest> {
+    if (request.length > limits.maxRequestBytes) throw tooLarge(limits.maxRequestBytes, request.length);
+    if (request.length < this.#options.minWorkerBytes && compressionOf(request) === undefined)
+      return sampleRequest(this.#backend.workspace, policy(), request, limits);
+    return this.#handOver((slot) => ({ request: slot.share(request), limits }), policy, signal);
+  }
+
+  setPolicy(policy: Policy): void {
+    this.#stage.policy = checkPolicy(checkKeys("policy", policy, POLICY_KEYS));
+  }
+
+  sampleOtlp(request: OtlpRequest, options?: JobOptions): Promise<SampleResult> {
+    return this.#job(options, async (signal) => {
+      const job = this.#sample(bytesOf(request), this.#limits, () => this.#stage.next(), signal);
+      // A small job is recorded at once, before the next one's share is worked out.
+      const sampled = job instanceof Promise ? await job : job;
+      this.#stage.record(sampled);
+      return { output: sampled.output, stats: sampled.stats };
+    });
+  }
+
+  addTo(reservoir: TraceReservoir, request: OtlpRequest, options?: JobOptions): Promise<Frame | undefined> {
+    return this.#job(options, (signal) => {
+      if (!(reservoir instanceof BudgetReservoir))
+        return refuse("reservoir", "the result of createTraceReservoir", reservoir);
+      const bytes = bytesOf(request);
+      const attempt = async (): Promise<[Ticket, SampledRequest]> => {
+        let ticket = reservoir.ticket();
+        const sampled = await this.#sample(bytes, ticket.limits, () => (ticket = reservoir.ticket()).intake, signal);
+        return [ticket, sampled];
+      };
+      const first = attempt();
+      first.catch(ignore);
+      const added = (this.#lastAdded.get(reservoir) ?? Promise.resolve()).then(async () => {
+        let [ticket, sampled] = await first;
+        while (!reservoir.honours(ticket)) [ticket, sampled] = await attempt();
+        signal?.throwIfAborted();
+        return reservoir.hold(ticket, sampled);
+      });
+      this.#lastAdded.set(reservoir, added.then(ignore, ignore));
+      return added;
+    });
+  }
+
+  createBatch<C extends InputColumn>(capacity: number, columns: readonly C[] = ["traceIds" as C]): Batch<C> {
+    return createBatch(this.#backend, capacity, columns);
+  }
+
+  score(batch: Batch<never>, count: number, options?: JobOptions): Promise<number> {
+    return this.#job(options, async (signal) => {
+      const state = openBatch(this.#backend, batch, count);
+      if (this.#busy.has(batch)) throw new OptionError("batch", "batch is still being scored.");
+      this.#busy.add(batch);
+      try {
+        const tallied =
+          count * ROW_BYTES < this.#options.minWorkerBytes
+            ? scoreBatch(this.#backend, batch, count, this.#stage.next())
+            : await this.#handOver(
+                () => ({ batch: shareBatch<never>(this.#backend, batch), count }),
+                () => this.#stage.next(),
+                signal,
+              );
+        this.#stage.record(tallied);
+        state.stats = tallied.stats;
+        return tallied.stats.kept;
+      } finally {
+        this.#busy.delete(batch);
+      }
+    });
+  }
+
+  ready(): Promise<void> {
+    return this.#slots.ready();
+  }
+
+  close(): Promise<void> {
+    return (this.#closing ??= Promise.all(this.#jobs).then(() => this.#threads.stop()));
+  }
+}
+
+export function createPool(options: PoolOptions): Pool {
+  return new ThreadPool(checkPoolOptions(options));
+}

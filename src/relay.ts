@@ -1,0 +1,2 @@
+export type { RelayOptions, RelayPolicy } from "./service/relay/options.js";
+export { type Relay, createRelay } from "./service/relay/relay.js";

@@ -1,0 +1,134 @@
+import { validateHeaderName, validateHeaderValue } from "node:http";
+import { checkInteger, checkKeys, describe, refuse } from "../../core/checks.js";
+import { OptionError } from "../../core/errors.js";
+import { checkMaxRequestBytes } from "../../core/limits.js";
+import { POLICY_KEYS, type Policy } from "../../core/policy.js";
+import type { EngineOptions } from "../../engine/options.js";
+import type { TraceReservoirOptions } from "../../engine/reservoir/trace-options.js";
+
+const DAY = 86_400_000;
+const OWN_HEADERS = [
+  "content-type",
+  "content-length",
+  "content-encoding",
+  "accept-encoding",
+  "transfer-encoding",
+  "connection",
+];
+
+/** `probability` is required without a budget. */
+export type RelayPolicy = Partial<Policy>;
+
+export interface RelayOptions extends RelayPolicy, Pick<EngineOptions, "backend" | "maxRequestBytes" | "maxDepth"> {
+  /** The backend's full URL, such as `https://example.com:4318/v1/traces`. */
+  forward: string | URL;
+  /** Sent to the backend with each request. */
+  headers?: Record<string, string> | undefined;
+  /** For a client's body to arrive, and again for the backend to answer: 10,000 by default. */
+  timeoutMillis?: number | undefined;
+  /** Of the requests in hand and the frames not yet delivered: 256 MiB by default. */
+  maxInflightBytes?: number | undefined;
+  /** What to keep of each window. Requests are then answered before they are forwarded. */
+  budget?: Pick<TraceReservoirOptions, "traces" | "spans" | "maxBytes"> | undefined;
+  /** With a budget: 10,000 by default. */
+  windowMillis?: number | undefined;
+  /** With a budget, how long after its window a frame is still tried: 60,000 by default. */
+  retryMillis?: number | undefined;
+  /** Is told of each failure to forward, in a line that holds no header value. */
+  log?: ((line: string) => void) | undefined;
+}
+
+export interface CheckedRelayOptions {
+  forward: URL;
+  headers: Record<string, string>;
+  timeoutMillis: number;
+  maxInflightBytes: number;
+  maxRequestBytes: number;
+  budget: object | undefined;
+  windowMillis: number;
+  retryMillis: number;
+  log: (line: string) => void;
+  /** These two are checked by the engine or reservoir that they make. */
+  policy: RelayPolicy;
+  engine: Pick<EngineOptions, "backend" | "maxRequestBytes" | "maxDepth">;
+}
+
+/** A URL may hold a password, so it is not repeated. */
+function checkUrl(value: unknown): URL {
+  const url =
+    (typeof value === "string" || value instanceof URL) && URL.canParse(String(value)) ? new URL(value) : undefined;
+  if (url?.protocol === "http:" || url?.protocol === "https:") return url;
+  throw new OptionError(
+    "forward",
+    "forward must be a full http or https URL, such as http://127.0.0.1:4319/v1/traces.",
+  );
+}
+
+function passes(validate: () => void): boolean {
+  try {
+    validate();
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+function checkHeaders(value: unknown = {}): Record<string, string> {
+  const fail = (reason: string): never => {
+    throw new OptionError("headers", `headers ${reason}.`);
+  };
+  if (Object.prototype.toString.call(value) !== "[object Object]") fail("must be an object of names and values");
+  for (const [name, text] of Object.entries(value as Record<string, unknown>)) {
+    if (!passes(() => validateHeaderName(name))) fail("has a name that HTTP does not allow");
+    if (OWN_HEADERS.includes(name.toLowerCase())) fail(`cannot set ${describe(name)}, which is the relay's own`);
+    if (typeof text !== "string" || !passes(() => validateHeaderValue(name, text)))
+      fail(`has a value for ${describe(name)} that HTTP does not allow`);
+  }
+  return { ...(value as Record<string, string>) };
+}
+
+export function checkRelayOptions(value: unknown): CheckedRelayOptions {
+  const {
+    forward,
+    headers,
+    timeoutMillis = 10_000,
+    maxInflightBytes = 2 ** 28,
+    budget,
+    windowMillis,
+    retryMillis,
+    log = (): void => undefined,
+    backend,
+    maxRequestBytes,
+    maxDepth,
+    ...policy
+  } = checkKeys("options", value, [
+    ...POLICY_KEYS,
+    "backend",
+    "maxRequestBytes",
+    "maxDepth",
+    "forward",
+    "headers",
+    "timeoutMillis",
+    "maxInflightBytes",
+    "budget",
+    "windowMillis",
+    "retryMillis",
+    "log",
+  ]);
+  for (const [name, given] of Object.entries({ windowMillis, retryMillis })) {
+    if (given !== undefined && budget === undefined) throw new OptionError(name, `${name} goes with a budget.`);
+  }
+  return {
+    forward: checkUrl(forward),
+    headers: checkHeaders(headers),
+    timeoutMillis: checkInteger("timeoutMillis", timeoutMillis, 1, DAY),
+    maxInflightBytes: checkInteger("maxInflightBytes", maxInflightBytes, 1, 2 ** 40),
+    maxRequestBytes: checkMaxRequestBytes(maxRequestBytes),
+    budget: budget === undefined ? undefined : checkKeys("budget", budget, ["traces", "spans", "maxBytes"], "budget."),
+    windowMillis: checkInteger("windowMillis", windowMillis ?? 10_000, 1, DAY),
+    retryMillis: checkInteger("retryMillis", retryMillis ?? 60_000, 1, DAY),
+    log: typeof log === "function" ? (log as (line: string) => void) : refuse("log", "a function", log),
+    policy: policy as RelayPolicy,
+    engine: { backend, maxRequestBytes, maxDepth } as CheckedRelayOptions["engine"],
+  };
+}

@@ -5,7 +5,9 @@ import { biasRows } from "./rows/bias.js";
 import { columnRows } from "./rows/columns.js";
 import { estimateRows } from "./rows/estimate.js";
 import { jsonRows } from "./rows/json.js";
+import { poolRows } from "./rows/pool.js";
 import { protobufRows } from "./rows/protobuf.js";
+import { relayRows } from "./rows/relay.js";
 import { reservoirRows } from "./rows/reservoirs.js";
 import { memoryRows, startRows } from "./rows/resources.js";
 import { ruleRows } from "./rows/rules.js";
@@ -21,6 +23,8 @@ const GROUPS: Record<string, () => Iterable<Row> | AsyncIterable<Row>> = {
   bias: biasRows,
   estimate: estimateRows,
   sdk: sdkRows,
+  pool: poolRows,
+  relay: relayRows,
   start: startRows,
   memory: memoryRows,
 };

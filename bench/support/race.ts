@@ -34,6 +34,22 @@ export function race<Name extends string>(
   return times;
 }
 
+/** As `race`, for contenders that each run long enough to be timed once a round. The first round warms up. */
+export async function raceAsync<Name extends string>(
+  units: number,
+  contenders: Record<Name, () => unknown>,
+): Promise<Record<Name, Times>> {
+  const times: Record<string, Times> = {};
+  for (let round = 0; round <= ROUNDS; round++) {
+    for (const [name, run] of Object.entries<() => unknown>(contenders)) {
+      const start = performance.now();
+      await run();
+      if (round > 0) (times[name] ??= []).push(((performance.now() - start) * 1e6) / units);
+    }
+  }
+  return times;
+}
+
 /** A measured figure and the target that it is held to. */
 export interface Row {
   work: string;

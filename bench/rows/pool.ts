@@ -1,0 +1,68 @@
+import assert from "node:assert/strict";
+import { gzipSync } from "node:zlib";
+import { createEngine } from "../../src/index.js";
+import { type Pool, createPool } from "../../src/pool.js";
+import { demoCapture } from "../support/captures.js";
+import { type Row, faster, raceAsync } from "../support/race.js";
+
+/** Joins protobuf requests into ones of at least `size` bytes. */
+function regroup(requests: Uint8Array[], size: number): Uint8Array[] {
+  const joined: Uint8Array[] = [];
+  let group: Uint8Array[] = [];
+  for (const request of requests) {
+    group.push(request);
+    if (group.reduce((sum, { length }) => sum + length, 0) < size) continue;
+    joined.push(Buffer.concat(group));
+    group = [];
+  }
+  return joined;
+}
+
+function inSharedMemory(request: Uint8Array): Uint8Array {
+  const shared = new Uint8Array(new SharedArrayBuffer(request.length));
+  shared.set(request);
+  return shared;
+}
+
+export async function* poolRows(): AsyncGenerator<Row> {
+  const { requests } = demoCapture();
+  const engine = createEngine({ probability: 0.1, backend: "wasm" });
+  const [one, two] = [1, 2].map((workers) =>
+    createPool({ probability: 0.1, backend: "wasm", workers, minWorkerBytes: 0 }),
+  );
+  const spansIn = (input: Uint8Array[]): number =>
+    input.reduce((sum, request) => sum + engine.sampleOtlp(request).stats.received, 0);
+  const repeated = (input: Uint8Array[], times: number): Uint8Array[] =>
+    Array.from({ length: times }, () => input).flat();
+  const on = (pool: Pool, input: Uint8Array[]) => async (): Promise<void> => {
+    const jobs: Promise<unknown>[] = [];
+    for (const request of input) {
+      await pool.ready();
+      jobs.push(pool.sampleOtlp(request).then(() => undefined));
+    }
+    await Promise.all(jobs);
+  };
+
+  const large = regroup(requests, 2 ** 22);
+  assert.deepEqual(await two.sampleOtlp(large[0]), engine.sampleOtlp(large[0]));
+  for (const [work, input, times, targets] of [
+    ["Two workers, requests of 4 MiB in shared memory", large.map(inSharedMemory), 40, { must: 1.6, goal: 1.9 }],
+    ["the same, copied in by the caller", large, 40, { goal: 1.6 }],
+    ["the same, with gzip", large.map((request) => gzipSync(request)), 4, { goal: 1.6 }],
+  ] as const) {
+    const all = repeated(input, times);
+    const raced = await raceAsync(times * spansIn(large), { one: on(one, all), two: on(two, all) });
+    yield faster(work, "one worker", raced.two, raced.one, targets);
+  }
+
+  for (const kib of [64, 256, 1024, 4096]) {
+    const sized = regroup(
+      requests.filter(({ length }) => length < 2 ** 15),
+      1024 * kib,
+    );
+    const all = repeated(sized, Math.ceil(2 ** 19 / kib / sized.length));
+    const raced = await raceAsync(spansIn(all), { caller: () => spansIn(all), two: on(two, all) });
+    yield faster(`Two workers, requests of ${kib} KiB, copied in`, "the calling thread", raced.two, raced.caller);
+  }
+  await Promise.all([one.close(), two.close()]);
+}

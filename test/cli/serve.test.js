@@ -1,0 +1,91 @@
+import test from "ava";
+import { spawnSync } from "node:child_process";
+import { once } from "node:events";
+import { readFileSync, writeFileSync } from "node:fs";
+import { createServer } from "node:https";
+import { connect } from "node:net";
+import { join } from "node:path";
+import { createInterface } from "node:readline";
+import { text } from "node:stream/consumers";
+import { post, startBackend } from "../support/backend.js";
+import { folderWith, run, start } from "../support/command.js";
+import { FORMS, id } from "../support/forms.js";
+
+const request = FORMS.protobuf.write([{ id: id("9") }, { id: id("f") }]);
+const states = (backend) => backend.spans.splice(0).map((span) => span.tracestate);
+
+async function serve(t, backend, flags, options) {
+  const child = start(t, ["serve", "--listen", "127.0.0.1:0", "--forward", backend.url, ...flags], options);
+  const lines = createInterface({ input: child.stderr })[Symbol.asyncIterator]();
+  const nextLine = async () => (await lines.next()).value;
+  return { child, nextLine, origin: /^Listening on (\S+),/.exec(await nextLine())[1] };
+}
+
+test.serial("SIGHUP reloads the policy and keeps the old after a bad one; SIGTERM drains", async (t) => {
+  const [backend, cwd] = [await startBackend(t), folderWith(t, { policy: "probability: 0.5" })];
+  const { child, nextLine, origin } = await serve(t, backend, ["--config", "policy"], { cwd });
+  for (const [policy, line, wanted] of [
+    ["probability: 25", /^Keeping the old policy\. policy: probability must be/, ["ot=th:8", "ot=th:8"]],
+    ["mode: proportional", /^Keeping the old policy\. probability must be/, ["ot=th:8", "ot=th:8"]],
+    ["probability: 0.25", /^Reloaded/, ["ot=th:c"]],
+  ]) {
+    writeFileSync(join(cwd, "policy"), policy);
+    child.kill("SIGHUP");
+    t.regex(await nextLine(), line);
+    await post(origin, request);
+    t.deepEqual(states(backend), wanted);
+  }
+  const held = new Promise((resolve) => backend.script.push(resolve));
+  const [answer, exit] = [post(origin, request), once(child, "exit")];
+  const response = await held;
+  child.kill("SIGTERM");
+  t.is(await nextLine(), "Draining.");
+  response.end();
+  t.is((await answer).status, 200);
+  t.deepEqual(await exit, [0, null]);
+});
+
+test.serial("SIGTERM delivers a budget's open window, and slow headers time out", async (t) => {
+  const backend = await startBackend(t);
+  const { child, origin } = await serve(t, backend, ["--budget-traces", "1", "--window", "1h", "--timeout", "1s"]);
+  const socket = connect(new URL(origin).port, "127.0.0.1");
+  socket.write("POST /v1/traces HTTP/1.1\r\n");
+  t.regex(await text(socket), /^HTTP\/1.1 408/);
+  await post(origin, request);
+  child.kill("SIGTERM");
+  t.deepEqual(await once(child, "exit"), [0, null]);
+  t.deepEqual(states(backend), ["ot=th:90000000000001"]);
+});
+
+const hasOpenssl = spawnSync("openssl", ["version"]).status === 0;
+(hasOpenssl ? test.serial : test.serial.skip)("an HTTPS backend is verified, and gets the headers", async (t) => {
+  const cwd = folderWith(t);
+  const selfSigned =
+    "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -keyout key -out cert -subj /CN=test -addext subjectAltName=IP:127.0.0.1";
+  spawnSync("openssl", selfSigned.split(" "), { cwd });
+  const [key, cert] = ["key", "cert"].map((name) => readFileSync(join(cwd, name)));
+  const backend = await startBackend(t, createServer({ key, cert }), "https");
+  const flags = ["-p", "1", "--header", "X-Key: a: b"];
+  t.is((await post((await serve(t, backend, flags)).origin, request)).status, 503);
+  const env = { NODE_EXTRA_CA_CERTS: join(cwd, "cert"), SPANSIEVE_HEADERS: "X-Team: shop\nx-key: old\n" };
+  t.is((await post((await serve(t, backend, flags, { env })).origin, request)).status, 200);
+  t.like(backend.headers, [{ "x-key": "a: b", "x-team": "shop" }]);
+});
+
+test.serial("a bad call is named, and so is a port in use", async (t) => {
+  const { url } = await startBackend(t);
+  const taken = new URL(url).host;
+  for (const [flags, status, message] of [
+    [[], 2, "--probability must be"],
+    [["-p", "1", "--forward", "localhost:4319"], 2, "--forward must be a full"],
+    [["-p", "1", "--listen", "4318"], 2, "--listen must be HOST:PORT"],
+    [["-p", "1", "--header", "hush"], 2, '"Name: value"'],
+    [["-p", "1", "--window", "5s"], 2, "--window goes with a budget"],
+    [["--budget-spans", "9", "--window", "5"], 2, "--window must be a time"],
+    [["-p", "1"], 1, `Cannot listen on ${taken}: address already in use`],
+  ]) {
+    const result = run(["serve", "--listen", taken, "--forward", url, ...flags]);
+    t.is(result.status, status);
+    t.true(result.stderr.includes(message) && !result.stderr.includes("hush"), result.stderr);
+  }
+});

@@ -4,6 +4,7 @@ import { SpansieveError } from "../core/errors.js";
 import { addConformanceCommand } from "./conformance.js";
 import { addEstimateCommand } from "./estimate.js";
 import { BAD_CALL, BAD_INPUT, Failure } from "./failure.js";
+import { addKafkaCommand } from "./kafka.js";
 import { ClosedPipe } from "./output.js";
 import { addSampleCommand } from "./sample.js";
 
@@ -24,6 +25,7 @@ export async function main(argv: string[], version: string): Promise<number> {
     .configureOutput({ outputError: (text, write) => write(text.split("\n").map(printable).join("\n")) })
     .addHelpText("afterAll", "\nExit status: 0, 1 for bad input, 2 for a bad call.");
   addSampleCommand(program);
+  addKafkaCommand(program);
   addEstimateCommand(program);
   addConformanceCommand(program);
   try {

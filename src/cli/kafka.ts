@@ -1,0 +1,113 @@
+import { type Command, Option } from "commander";
+import { describe } from "../core/checks.js";
+import { createEngine } from "../engine/engine.js";
+import { KafkaFailure } from "../service/kafka/client.js";
+import { type ConnectionSettings, MECHANISMS, PASSWORD_VARIABLE, connectionOf } from "../service/kafka/connection.js";
+import { COMPRESSIONS, type MemberOptions, runMember } from "../service/kafka/member.js";
+import { Router } from "../service/kafka/router.js";
+import { withConfig } from "./config.js";
+import { BAD_CALL, BAD_INPUT, Failure } from "./failure.js";
+import { addInputFlags, addPolicyFlags, toNumber, withFlags } from "./flags.js";
+import type { SamplerFlags } from "./samplers.js";
+import { describeSampling, plural } from "./summary.js";
+
+type Topics = Pick<MemberOptions, "from" | "to" | "deadLetter">;
+
+interface Flags extends SamplerFlags, ConnectionSettings, Pick<MemberOptions, "from" | "to" | "group" | "compression"> {
+  config?: string;
+  deadLetter?: string;
+  sessionTimeout: number | string;
+}
+
+const SIGNALS = ["SIGTERM", "SIGINT"];
+
+function checkTopics({ from, to, deadLetter }: Topics): void {
+  for (const [flag, name] of Object.entries({ "--from": from, "--to": to, "--dead-letter": deadLetter })) {
+    if (!/^[\w.-]{1,249}$/.test(name))
+      throw new Failure(
+        BAD_CALL,
+        `${flag} must be 1 to 249 letters, digits, ".", "_" or "-", but is ${describe(name)}.`,
+      );
+  }
+  if (new Set([from, to, deadLetter]).size < 3)
+    throw new Failure(BAD_CALL, "--from, --to and --dead-letter must be three different topics.");
+}
+
+function sessionTimeoutMsOf(seconds: number | string): number {
+  if (typeof seconds === "number" && seconds >= 1 && seconds <= 1800) return Math.round(seconds * 1000);
+  throw new Failure(BAD_CALL, `--session-timeout must be from 1 to 1800 seconds, but is ${describe(seconds)}.`);
+}
+
+/** Aborts at the first signal. A second one has its default effect, and ends the process. */
+function drainSignal(): AbortSignal {
+  const controller = new AbortController();
+  const drain = (): void => {
+    for (const name of SIGNALS) process.off(name, drain);
+    controller.abort();
+  };
+  for (const name of SIGNALS) process.on(name, drain);
+  return controller.signal;
+}
+
+async function kafka(flags: Flags): Promise<void> {
+  const { brokers, tls, tlsCa, tlsCert, tlsKey, sasl, saslUser, saslPasswordFile, ...rest } = flags;
+  const { from, to, deadLetter = `${to}.dead-letter`, group, compression, sessionTimeout, ...sampling } = rest;
+  if ((sampling.budgetTraces ?? sampling.budgetSpans ?? sampling.budgetBytes) !== undefined)
+    throw new Failure(
+      BAD_CALL,
+      "Budgets do not work with kafka: a budget must see all the traces, and each member of a group sees only its partitions. Use --probability or --max-spans-per-second.",
+    );
+  const topics = { from, to, deadLetter };
+  checkTopics(topics);
+  if (group === "") throw new Failure(BAD_CALL, "--group must not be empty.");
+  const sessionTimeoutMs = sessionTimeoutMsOf(sessionTimeout);
+  const connection = withFlags(() =>
+    connectionOf({ brokers, tls, tlsCa, tlsCert, tlsKey, sasl, saslUser, saslPasswordFile }),
+  );
+  const options = await withConfig(sampling);
+  const engine = withFlags(() => createEngine(options));
+  const router = new Router(engine, topics);
+  const onAssigned = (partitions: number[]): void =>
+    console.error(`Reading ${plural(partitions.length, "partition")} of ${from}.`);
+  try {
+    await runMember(router, {
+      ...topics,
+      connection,
+      group,
+      compression,
+      sessionTimeoutMs,
+      signal: drainSignal(),
+      onAssigned,
+    });
+  } catch (error) {
+    throw error instanceof KafkaFailure ? new Failure(BAD_INPUT, error.message, { cause: error }) : error;
+  }
+  console.error(describeSampling(router.stats, router.requests, engine.backend).join("\n"));
+  if (router.deadLetters > 0)
+    console.error(`  ${plural(router.deadLetters, "unreadable message")} sent to ${deadLetter}`);
+}
+
+export function addKafkaCommand(program: Command): void {
+  const command = program
+    .command("kafka")
+    .summary("sample from one Kafka topic to another")
+    .description("Joins a consumer group, samples the OTLP messages of one topic, and writes them to another.")
+    .requiredOption("--brokers <LIST>", "HOST:PORT, with commas between")
+    .requiredOption("--from <TOPIC>", "the topic to read")
+    .requiredOption("--to <TOPIC>", "the topic to write")
+    .requiredOption("--group <ID>", "the consumer group")
+    .option("--dead-letter <TOPIC>", "for unreadable messages (default: --to, with .dead-letter added)");
+  addInputFlags(addPolicyFlags(command))
+    .addOption(new Option("--compression <C>", "of the output").choices(COMPRESSIONS).default("none"))
+    .option("--session-timeout <S>", "seconds until a silent member's partitions go to others", toNumber, 30)
+    .option("--tls", "connect with TLS; the next three imply it")
+    .option("--tls-ca <FILE>", "trust these authorities, in PEM, in place of Node's")
+    .option("--tls-cert <FILE>", "a client certificate, in PEM")
+    .option("--tls-key <FILE>", "its key, in PEM")
+    .addOption(new Option("--sasl <M>", "log in with this mechanism").choices(Object.keys(MECHANISMS)))
+    .option("--sasl-user <NAME>", "the user")
+    .option("--sasl-password-file <FILE>", `holds the password (default: the variable ${PASSWORD_VARIABLE})`)
+    .action(kafka);
+  // Known only so that they can be refused with a reason.
+  for (const unit of ["traces", "spans", "bytes"]) command.addOption(new Option(`--budget-${unit} <N>`).hideHelp());
+}

@@ -1,0 +1,93 @@
+// Where the brokers are, and how to prove who is on either end.
+
+import { readFileSync } from "node:fs";
+import { isIP } from "node:net";
+import { createSecureContext } from "node:tls";
+import type { Broker, ConnectionOptions } from "@platformatic/kafka";
+import { OptionError, messageOf } from "../../core/errors.js";
+
+export const MECHANISMS = {
+  plain: "PLAIN",
+  "scram-sha-256": "SCRAM-SHA-256",
+  "scram-sha-512": "SCRAM-SHA-512",
+} as const;
+export const PASSWORD_VARIABLE = "SPANSIEVE_KAFKA_PASSWORD";
+
+export interface ConnectionSettings {
+  brokers: string;
+  tls?: boolean | undefined;
+  tlsCa?: string | undefined;
+  tlsCert?: string | undefined;
+  tlsKey?: string | undefined;
+  sasl?: keyof typeof MECHANISMS | undefined;
+  saslUser?: string | undefined;
+  saslPasswordFile?: string | undefined;
+}
+
+export type Connection = Pick<ConnectionOptions, "tls" | "tlsServerName" | "sasl"> & { bootstrapBrokers: Broker[] };
+
+function brokersOf(list: string): Broker[] {
+  return list.split(",").map((entry, i) => {
+    const [, host = "", port = "0"] = /^([\w.-]+|\[[\da-f:.]+\]):(\d+)$/i.exec(entry.trim()) ?? [];
+    // The entry is not shown, since it may be a URL with a password.
+    if (Number(port) < 1 || Number(port) > 65_535)
+      throw new OptionError("brokers", `brokers must be HOST:PORT with commas between, but entry ${i + 1} is not.`);
+    return { host: host.replace(/[[\]]/g, ""), port: Number(port) };
+  });
+}
+
+/** The path is not shown, since a secret may have been given in its place. */
+function contentOf(option: string, path: string): string {
+  try {
+    return readFileSync(path, "utf8");
+  } catch (error) {
+    throw new OptionError(
+      option,
+      `${option} names a file that cannot be read (${String((error as NodeJS.ErrnoException).code)}).`,
+    );
+  }
+}
+
+function tlsOf({ tls, tlsCa, tlsCert, tlsKey }: ConnectionSettings): Connection["tls"] {
+  const options: { ca?: string; cert?: string; key?: string } = {};
+  if (tlsCa !== undefined) {
+    options.ca = contentOf("tlsCa", tlsCa);
+    if (!options.ca.includes("CERTIFICATE-----")) throw new OptionError("tlsCa", "tlsCa holds no certificate in PEM.");
+  }
+  if (tlsCert !== undefined || tlsKey !== undefined) {
+    if (tlsCert === undefined || tlsKey === undefined)
+      throw new OptionError("tlsCert", "tlsCert and --tls-key go together.");
+    options.cert = contentOf("tlsCert", tlsCert);
+    options.key = contentOf("tlsKey", tlsKey);
+    try {
+      createSecureContext(options);
+    } catch (error) {
+      throw new OptionError("tlsCert", `tlsCert and --tls-key are not a pair in unencrypted PEM: ${messageOf(error)}`);
+    }
+  }
+  return tls || Object.keys(options).length > 0 ? options : undefined;
+}
+
+function saslOf({ sasl, saslUser, saslPasswordFile }: ConnectionSettings): Connection["sasl"] {
+  if (sasl === undefined) {
+    if (saslUser === undefined && saslPasswordFile === undefined) return undefined;
+    throw new OptionError("sasl", "sasl must name a mechanism when a user or a password file is given.");
+  }
+  if (!saslUser) throw new OptionError("sasl", "sasl needs --sasl-user.");
+  const password =
+    saslPasswordFile === undefined
+      ? process.env[PASSWORD_VARIABLE]
+      : contentOf("saslPasswordFile", saslPasswordFile).replace(/\r?\n$/, "");
+  if (!password)
+    throw new OptionError("sasl", `sasl needs a password, in ${PASSWORD_VARIABLE} or --sasl-password-file.`);
+  return { mechanism: MECHANISMS[sasl], username: saslUser, password };
+}
+
+export function connectionOf(settings: ConnectionSettings): Connection {
+  const bootstrapBrokers = brokersOf(settings.brokers);
+  const tls = tlsOf(settings);
+  const sasl = saslOf(settings);
+  // Hosted clusters route by the server name, which may not be an address.
+  const tlsServerName = bootstrapBrokers.every(({ host }) => isIP(host) === 0);
+  return { bootstrapBrokers, ...(tls && { tls, tlsServerName }), ...(sasl && { sasl }) };
+}

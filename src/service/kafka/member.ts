@@ -1,0 +1,58 @@
+// One member of the consumer group: read, sample, write, and only then commit.
+
+import { attempt, loadClient } from "./client.js";
+import type { Connection } from "./connection.js";
+import { commit, read } from "./reader.js";
+import type { Router } from "./router.js";
+import { write } from "./writer.js";
+
+export const COMPRESSIONS = ["none", "gzip", "snappy", "lz4"] as const;
+
+export interface MemberOptions {
+  connection: Connection;
+  group: string;
+  from: string;
+  to: string;
+  deadLetter: string;
+  compression: (typeof COMPRESSIONS)[number];
+  sessionTimeoutMs: number;
+  /** Ends the run, after the messages in hand are written and committed. */
+  signal: AbortSignal;
+  onAssigned: (partitions: number[]) => void;
+}
+
+export async function runMember(router: Router, options: MemberOptions): Promise<void> {
+  const { from, sessionTimeoutMs, signal } = options;
+  const { Consumer, Producer } = await loadClient();
+  const common = { ...options.connection, clientId: "spansieve", timeout: 25_000 };
+  const producer = new Producer({ ...common, compression: options.compression, autocreateTopics: true });
+  const consumer = new Consumer({
+    ...common,
+    groupId: options.group,
+    sessionTimeout: sessionTimeoutMs,
+    heartbeatInterval: Math.min(3000, Math.floor(sessionTimeoutMs / 6)),
+    rebalanceTimeout: 2 * sessionTimeoutMs,
+    // The answer to a join may take as long as the rebalance.
+    requestTimeout: 2 * sessionTimeoutMs + 30_000,
+  });
+  consumer.on("consumer:group:join", ({ assignments }) =>
+    options.onAssigned(assignments?.flatMap(({ partitions }) => partitions) ?? []),
+  );
+  try {
+    await attempt(`open ${from}`, () => consumer.metadata({ topics: [from] }));
+    for (const topic of [options.to, options.deadLetter])
+      await attempt(`open ${topic}`, () => producer.metadata({ topics: [topic], autocreateTopics: true }));
+    if (signal.aborted) return;
+    for await (const messages of read(consumer, from, signal)) {
+      // Messages of a partition lost in a rebalance are written too. If it returns, the client may resume past them.
+      await write(
+        producer,
+        messages.flatMap((message) => router.route(message) ?? []),
+      );
+      await commit(consumer, from, messages);
+    }
+  } finally {
+    // A failure to leave loses nothing, and must not hide the error that led here.
+    await Promise.allSettled([consumer.close(true), producer.close()]);
+  }
+}

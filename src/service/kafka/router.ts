@@ -1,0 +1,48 @@
+// What becomes of one message: its sample, a dead letter, or nothing.
+
+import type { Message, MessageToProduce } from "@platformatic/kafka";
+import { InputError } from "../../core/errors.js";
+import { type Stats, addStats, emptyStats } from "../../core/stats.js";
+import type { Engine } from "../../engine/engine.js";
+
+export class Router {
+  readonly stats: Stats = emptyStats();
+  requests = 0;
+  deadLetters = 0;
+  readonly #engine: Engine;
+  readonly #to: string;
+  readonly #deadLetter: string;
+
+  constructor(engine: Engine, topics: { to: string; deadLetter: string }) {
+    this.#engine = engine;
+    this.#to = topics.to;
+    this.#deadLetter = topics.deadLetter;
+  }
+
+  /** The partition's number is kept, so messages that were together stay so, whichever hash put them there. */
+  route(message: Message): MessageToProduce | undefined {
+    const { key, headers, partition } = message;
+    // The client's type leaves out tombstones.
+    const value = message.value as Buffer | undefined;
+    if (value === undefined) return this.#reject(message, "ERR_NOT_TRACES", "The message has no value.");
+    try {
+      const { output, stats } = this.#engine.sampleOtlp(value);
+      addStats(this.stats, stats);
+      this.requests++;
+      if (stats.kept === 0) return undefined;
+      const sample = Buffer.from(output.buffer, output.byteOffset, output.length);
+      return { topic: this.#to, partition, key, headers, value: sample };
+    } catch (error) {
+      if (!(error instanceof InputError)) throw error;
+      return this.#reject(message, error.code, error.message);
+    }
+  }
+
+  #reject({ topic, partition, offset, key, headers, value }: Message, code: string, reason: string): MessageToProduce {
+    this.deadLetters++;
+    const added = Object.entries({ code, reason, topic, partition, offset }).map(
+      ([name, text]) => [Buffer.from(`spansieve.${name}`), Buffer.from(String(text))] as const,
+    );
+    return { topic: this.#deadLetter, partition, key, headers: new Map([...headers, ...added]), value };
+  }
+}

@@ -9,10 +9,11 @@ import { folderWith, run, start } from "../support/command.js";
 
 const TOPICS = ["--from", "in", "--to", "out", "--group", "g"];
 
-// This stands in for a broker, and hangs up on every caller.
-const server = createServer((socket) => socket.destroy());
-await once(server.listen(0, "127.0.0.1").unref(), "listening");
-const CALL = ["kafka", "--brokers", `127.0.0.1:${server.address().port}`, ...TOPICS, "-p", "0.5"];
+const server = createServer().listen(0, "127.0.0.1");
+await once(server, "listening");
+const CLOSED_PORT = server.address().port;
+await once(server.close(), "close");
+const CALL = ["kafka", "--brokers", `127.0.0.1:${CLOSED_PORT}`, ...TOPICS, "-p", "0.5"];
 
 for (const [flags, message] of [
   ["--budget-traces 5", /Budgets do not work with kafka: .* Use --probability/],
@@ -52,11 +53,11 @@ test("a missing flag is named", (t) => {
   t.regex(stderr, /--brokers/);
 });
 
-test("a broker that hangs up is a failure of one line", async (t) => {
+test("a broker that is down is a failure of one line", async (t) => {
   const child = start(t, CALL);
   const [stderr, [status]] = await Promise.all([text(child.stderr), once(child, "close")]);
   t.is(status, 1);
-  t.regex(stderr, /^spansieve: Cannot open in: .*\n$/);
+  t.regex(stderr, /^spansieve: Cannot open in: .*ECONNREFUSED.*\n$/);
 });
 
 test("without the client, kafka says what to install and sample works", (t) => {

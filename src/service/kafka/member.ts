@@ -53,6 +53,6 @@ export async function runMember(router: Router, options: MemberOptions): Promise
     }
   } finally {
     // A failure to leave loses nothing, and must not hide the error that led here.
-    await Promise.allSettled([consumer.close(true), producer.close()]);
+    await Promise.allSettled([new Promise((resolve) => consumer.close(true, resolve)), producer.close()]);
   }
 }

@@ -7,8 +7,11 @@ import type { CheckedPolicy } from "../core/policy.js";
 import type { SharedBatch } from "../engine/batch.js";
 import type { Limits, SampledRequest } from "../engine/request.js";
 
-export type Work = { request: Uint8Array; limits: Limits } | { batch: SharedBatch<InputColumn>; count: number };
-export type ResultOf<W extends Work> = W extends { request: Uint8Array } ? SampledRequest : Tallied;
+/** Bytes in any shared memory, or what was borrowed from a slot's workspace, where the kernels read it in place. */
+export type SharedRequest = Uint8Array | { slotId: number; memory: WebAssembly.Memory; length: number };
+
+export type Work = { request: SharedRequest; limits: Limits } | { batch: SharedBatch<InputColumn>; count: number };
+export type ResultOf<W extends Work> = W extends { request: SharedRequest } ? SampledRequest : Tallied;
 
 export interface Job {
   work: Work;

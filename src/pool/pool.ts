@@ -82,7 +82,7 @@ class ThreadPool implements Pool {
     const wasmModule = backend === "wasm" ? (options.wasmModule ?? embeddedModule()) : undefined;
     this.#stage = new Stage(options.policy, options.clock);
     // While a worker runs one job, its next is being copied in.
-    this.#slots = new Slots(2 * options.workers, options.maxQueue);
+    this.#slots = new Slots(2 * options.workers, options.maxQueue, wasmModule);
     this.#threads = new Threads(options.workers, { backend, wasmModule });
   }
 

@@ -3,18 +3,34 @@
 
 import { SpansieveError } from "../core/errors.js";
 import { copyInto } from "../wasm/copy.js";
+import { WasmWorkspace } from "../wasm/workspace.js";
+import type { SharedRequest } from "./jobs.js";
 
 export class Slot {
+  readonly #id: number;
+  readonly #module: WebAssembly.Module | undefined;
+  #workspace: WasmWorkspace | undefined;
+  /** For the JS backend, which has no module. */
   #bytes = new Uint8Array(new SharedArrayBuffer(0));
 
-  /** The request in shared memory: itself, if it is there already. */
-  share(request: Uint8Array): Uint8Array {
+  constructor(id: number, module: WebAssembly.Module | undefined) {
+    this.#id = id;
+    this.#module = module;
+  }
+
+  /** Copies the request into shared memory, unless it is there already. */
+  share(request: Uint8Array): SharedRequest {
+    const { length } = request;
     if (request.buffer instanceof SharedArrayBuffer) return request;
-    const at = request.byteOffset % 8;
-    const end = at + request.length;
-    if (end > this.#bytes.length) this.#bytes = new Uint8Array(new SharedArrayBuffer(2 ** Math.ceil(Math.log2(end))));
-    copyInto(this.#bytes, at, request);
-    return this.#bytes.subarray(at, end);
+    if (this.#module) {
+      const workspace = (this.#workspace ??= new WasmWorkspace(this.#module));
+      copyInto(workspace.borrow(length), 0, request);
+      return { slotId: this.#id, memory: workspace.share(), length };
+    }
+    if (length > this.#bytes.length)
+      this.#bytes = new Uint8Array(new SharedArrayBuffer(2 ** Math.ceil(Math.log2(length))));
+    copyInto(this.#bytes, 0, request);
+    return this.#bytes.subarray(0, length);
   }
 }
 
@@ -25,8 +41,8 @@ export class Slots {
   readonly #queue = new Set<(slot: Slot) => void>();
   readonly #watchers: (() => void)[] = [];
 
-  constructor(count: number, maxQueue: number) {
-    this.#free = Array.from({ length: count }, () => new Slot());
+  constructor(count: number, maxQueue: number, module: WebAssembly.Module | undefined) {
+    this.#free = Array.from({ length: count }, (_, id) => new Slot(id, module));
     this.#maxQueue = maxQueue;
   }
 

@@ -38,10 +38,15 @@ export class WasmWorkspace implements Workspace {
   readonly #outcome: number;
   #borrowed: Uint8Array | undefined;
 
-  constructor(module: WebAssembly.Module) {
-    this.#context = new Context(module);
+  constructor(module: WebAssembly.Module, memory?: WebAssembly.Memory) {
+    this.#context = new Context(module, memory);
     this.#slack = this.#context.kernels.SLACK.value;
     this.#outcome = this.#context.wordOf("OUTCOME");
+  }
+
+  /** Its memory. A workspace over it in another thread borrows the same bytes. */
+  share(): WebAssembly.Memory {
+    return this.#context.share();
   }
 
   borrow(length: number): Uint8Array {

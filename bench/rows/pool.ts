@@ -3,7 +3,8 @@ import { gzipSync } from "node:zlib";
 import { createEngine } from "../../src/index.js";
 import { type Pool, createPool } from "../../src/pool.js";
 import { demoCapture } from "../support/captures.js";
-import { type Row, faster, raceAsync } from "../support/race.js";
+import { type Row, faster, figure, raceAsync } from "../support/race.js";
+import { toJson } from "../support/schema.js";
 
 /** Joins protobuf requests into ones of at least `size` bytes. */
 function regroup(requests: Uint8Array[], size: number): Uint8Array[] {
@@ -23,6 +24,8 @@ function inSharedMemory(request: Uint8Array): Uint8Array {
   shared.set(request);
   return shared;
 }
+
+const asJson = (request: Uint8Array): Uint8Array => Buffer.from(toJson(request));
 
 export async function* poolRows(): AsyncGenerator<Row> {
   const { requests } = demoCapture();
@@ -48,21 +51,33 @@ export async function* poolRows(): AsyncGenerator<Row> {
   for (const [work, input, times, targets] of [
     ["Two workers, requests of 4 MiB in shared memory", large.map(inSharedMemory), 40, { must: 1.6, goal: 1.9 }],
     ["the same, copied in by the caller", large, 40, { goal: 1.6 }],
-    ["the same, with gzip", large.map((request) => gzipSync(request)), 4, { goal: 1.6 }],
+    ["the same, with gzip", large.map((request) => gzipSync(request)), 4, { must: 1.6, goal: 1.9 }],
+    ["the same, as JSON", large.map(asJson), 8, { goal: 1.6 }],
   ] as const) {
     const all = repeated(input, times);
     const raced = await raceAsync(times * spansIn(large), { one: on(one, all), two: on(two, all) });
     yield faster(work, "one worker", raced.two, raced.one, targets);
   }
 
-  for (const kib of [64, 256, 1024, 4096]) {
-    const sized = regroup(
-      requests.filter(({ length }) => length < 2 ** 15),
-      1024 * kib,
-    );
-    const all = repeated(sized, Math.ceil(2 ** 19 / kib / sized.length));
+  const small = requests.filter(({ length }) => length < 2 ** 15);
+  for (const [format, kib] of [
+    ["protobuf", 256],
+    ["protobuf", 4096],
+    ["JSON", 32],
+    ["JSON", 128],
+    ["JSON", 512],
+    ["JSON", 2048],
+  ] as const) {
+    const sized = regroup(small, 1024 * kib).map((request) => (format === "JSON" ? asJson(request) : request));
+    const bytes = sized.reduce((sum, { length }) => sum + length, 0);
+    const all = repeated(sized, Math.ceil(2 ** 29 / bytes));
     const raced = await raceAsync(spansIn(all), { caller: () => spansIn(all), two: on(two, all) });
-    yield faster(`Two workers, requests of ${kib} KiB, copied in`, "the calling thread", raced.two, raced.caller);
+    yield faster(
+      `Two workers, ${format} requests of ${figure(bytes / sized.length / 1024)} KiB, copied in`,
+      "the calling thread",
+      raced.two,
+      raced.caller,
+    );
   }
   await Promise.all([one.close(), two.close()]);
 }

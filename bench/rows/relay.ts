@@ -14,7 +14,9 @@ import { demoCapture } from "../support/captures.js";
 import { type Row, figure } from "../support/race.js";
 
 const COMMAND = fileURLToPath(new URL("../../../dist/cli.js", import.meta.url));
-const REPORT_PEAK = 'data:text/javascript,process.on("exit",()=>console.error(process.resourceUsage().maxRSS))';
+/** Polled, since the system's own peak for a child starts from its parent's. */
+const REPORT_PEAK =
+  'data:text/javascript,let peak=0;setInterval(()=>peak=Math.max(peak,process.memoryUsage.rss()),20).unref();process.on("exit",()=>console.error(peak))';
 const USUAL_REQUESTS_A_SECOND = 100;
 const [WARM_UP_SECONDS, SECONDS] = [1, 5];
 
@@ -86,7 +88,7 @@ async function load(work: string, rate: number, requests: Uint8Array[]): Promise
     await once(relay, "close");
     assert.equal(arrived, kept, "Every acknowledged kept span must arrive.");
     const p99 = latencies.toSorted((a, b) => a - b)[Math.floor(0.99 * latencies.length)];
-    const detail = `p99 ${figure(p99)} ms, peak ${figure((1024 * Number(lines.at(-1))) / 1e6)} MB, ${refused} refused, all ${figure(kept)} kept spans arrived`;
+    const detail = `p99 ${figure(p99)} ms, peak ${figure(Number(lines.at(-1)) / 1e6)} MB, ${refused} refused, all ${figure(kept)} kept spans arrived`;
     return { work, against: "", values: [received / seconds], unit: " spans/s", sense: "at least", detail };
   } finally {
     relay.kill("SIGKILL");

@@ -58,7 +58,8 @@ export function sampleRequest(
   policy: CheckedPolicy,
   given: OtlpRequest,
   limits: Limits,
+  lend = false,
 ): SampledRequest {
   const request = openRequest(given, limits);
-  return { ...readTraces(request, () => workspace.sample(policy, request, false)), format: request.format };
+  return { ...readTraces(request, () => workspace.sample(policy, request, lend)), format: request.format };
 }

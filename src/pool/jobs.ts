@@ -7,8 +7,12 @@ import type { CheckedPolicy } from "../core/policy.js";
 import type { SharedBatch } from "../engine/batch.js";
 import type { Limits, SampledRequest } from "../engine/request.js";
 
-/** Bytes in any shared memory, or what was borrowed from a slot's workspace, where the kernels read it in place. */
-export type SharedRequest = Uint8Array | { slotId: number; memory: WebAssembly.Memory; length: number };
+export interface SharedRequest {
+  /** Bytes in shared memory, or the length of what was borrowed from the slot, where the kernels read it in place. */
+  content: Uint8Array | number;
+  /** The workspace to sample in, where the output stays. The JS backend has none. */
+  slot?: { id: number; memory: WebAssembly.Memory };
+}
 
 export type Work = { request: SharedRequest; limits: Limits } | { batch: SharedBatch<InputColumn>; count: number };
 export type ResultOf<W extends Work> = W extends { request: SharedRequest } ? SampledRequest : Tallied;

@@ -19,6 +19,7 @@ import type { Frame } from "../engine/reservoir/frame.js";
 import { BudgetReservoir, type Ticket, type TraceReservoir } from "../engine/reservoir/trace.js";
 import { Stage } from "../engine/stage.js";
 import { compressionOf } from "../otlp/detect.js";
+import { copyOut } from "../wasm/copy.js";
 import { embeddedModule } from "../wasm/module.js";
 import type { ResultOf, Work } from "./jobs.js";
 import { type CheckedPoolOptions, type PoolOptions, checkPoolOptions } from "./options.js";
@@ -111,7 +112,8 @@ class ThreadPool implements Pool {
       signal?.throwIfAborted();
       const result = await this.#threads.run(workIn(slot), policy());
       signal?.throwIfAborted();
-      return result;
+      // An output lies in the slot, which is about to be used again.
+      return "output" in result ? { ...result, output: copyOut(result.output) } : result;
     } finally {
       this.#slots.give(slot);
     }

@@ -21,16 +21,17 @@ export class Slot {
   /** Copies the request into shared memory, unless it is there already. */
   share(request: Uint8Array): SharedRequest {
     const { length } = request;
-    if (request.buffer instanceof SharedArrayBuffer) return request;
+    const isShared = request.buffer instanceof SharedArrayBuffer;
     if (this.#module) {
       const workspace = (this.#workspace ??= new WasmWorkspace(this.#module));
-      copyInto(workspace.borrow(length), 0, request);
-      return { slotId: this.#id, memory: workspace.share(), length };
+      if (!isShared) copyInto(workspace.borrow(length), 0, request);
+      return { content: isShared ? request : length, slot: { id: this.#id, memory: workspace.share() } };
     }
+    if (isShared) return { content: request };
     if (length > this.#bytes.length)
       this.#bytes = new Uint8Array(new SharedArrayBuffer(2 ** Math.ceil(Math.log2(length))));
     copyInto(this.#bytes, 0, request);
-    return this.#bytes.subarray(0, length);
+    return { content: this.#bytes.subarray(0, length) };
   }
 }
 

@@ -1,4 +1,5 @@
-import { Piscina, move, transferableSymbol, valueSymbol } from "piscina";
+import { gunzipSync } from "node:zlib";
+import { Piscina } from "piscina";
 import type { Workspace } from "../core/backend.js";
 import { SpansieveError } from "../core/errors.js";
 import type { CheckedPolicy } from "../core/policy.js";
@@ -24,37 +25,32 @@ function policyOf({ policy, ruleSetId }: Job): CheckedPolicy {
   return { ...policy, ruleSet: known.ruleSet };
 }
 
-function open(request: SharedRequest): [Workspace, Uint8Array] {
-  if (request instanceof Uint8Array) return [backend.workspace, request];
-  const workspace = (workspaces[request.slotId] ??= new WasmWorkspace(
-    options.wasmModule as WebAssembly.Module,
-    request.memory,
-  ));
-  return [workspace, workspace.borrow(request.length)];
+function workspaceOf({ slot }: SharedRequest): Workspace {
+  if (slot === undefined) return backend.workspace;
+  return (workspaces[slot.id] ??= new WasmWorkspace(options.wasmModule as WebAssembly.Module, slot.memory));
 }
 
-/** The output is moved to the calling thread, unless it is a part of some larger buffer. */
-function moving(answer: Answer, { buffer, length }: Uint8Array): unknown {
-  if (!(buffer instanceof ArrayBuffer) || buffer.byteLength !== length || length === 0) return answer;
-  return move({ [transferableSymbol]: [buffer], [valueSymbol]: answer });
+async function decompressed(bytes: Uint8Array, limit: number): Promise<Uint8Array> {
+  const compression = compressionOf(bytes);
+  try {
+    // The streaming reader would hand the work on to yet another thread.
+    if (compression === "gzip") return gunzipSync(bytes, { maxOutputLength: limit, chunkSize: 2 ** 16 });
+  } catch {
+    // It meets the same fault, and names it.
+  }
+  return compression ? unpack(bytes, compression, limit) : bytes;
 }
 
-export async function runJob(job: Job): Promise<unknown> {
+export async function runJob(job: Job): Promise<Answer> {
   const { work } = job;
   try {
     if ("batch" in work)
       return { result: scoreBatch(backend, attachBatch(backend, work.batch), work.count, policyOf(job)) };
-    const [workspace, bytes] = open(work.request);
-    const compression = compressionOf(bytes);
-    const result = compression
-      ? sampleRequest(
-          backend.workspace,
-          policyOf(job),
-          await unpack(bytes, compression, work.limits.maxRequestBytes),
-          work.limits,
-        )
-      : sampleRequest(workspace, policyOf(job), bytes, work.limits);
-    return moving({ result }, result.output);
+    const { request, limits } = work;
+    const workspace = workspaceOf(request);
+    const sent = typeof request.content === "number" ? workspace.borrow(request.content) : request.content;
+    const bytes = await decompressed(sent, limits.maxRequestBytes);
+    return { result: sampleRequest(workspace, policyOf(job), bytes, limits, true) };
   } catch (error) {
     if (error instanceof SpansieveError) return { error: packError(error) };
     throw error;

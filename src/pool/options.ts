@@ -3,14 +3,14 @@ import { checkInteger, checkKeys } from "../core/checks.js";
 import { type CheckedOptions, ENGINE_KEYS, type EngineOptions, checkOptions } from "../engine/options.js";
 
 /** Measured in docs/performance.md. */
-const MIN_WORKER_BYTES = 256 * 1024;
+const MIN_WORKER_BYTES = 2 * 2 ** 20;
 
 export interface PoolOptions extends EngineOptions {
   /** From 1 to 256. By default one for each core. */
   workers?: number | undefined;
   /** The jobs that may wait, beside two for each worker: 1,024 by default. */
   maxQueue?: number | undefined;
-  /** Smaller jobs run on the calling thread, unless they are compressed: 256 KiB by default. */
+  /** Smaller jobs run on the calling thread, unless they are compressed: 2 MiB by default. */
   minWorkerBytes?: number | undefined;
 }
 

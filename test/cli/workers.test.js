@@ -5,7 +5,7 @@ import { joinFrames } from "../support/containers.js";
 
 const { requests } = createWorkload({ traces: 4000 });
 // Large requests go to the workers, and the small ones between them finish first.
-const sized = Array.from({ length: 8 }, (_, i) => (i % 2 ? requests[i] : Buffer.concat(requests.slice(i, i + 6))));
+const sized = Array.from({ length: 8 }, (_, i) => (i % 2 ? requests[i] : Buffer.concat(requests.slice(i, i + 14))));
 const broken = sized.with(2, sized[2].subarray(0, -1));
 
 for (const flags of [
@@ -13,7 +13,7 @@ for (const flags of [
   ["--budget-traces", "50"],
 ]) {
   test(`${flags[0]}: --workers gives one thread's output, in order, and stops at the same fault`, (t) => {
-    t.true(sized[0].length > 2 ** 19);
+    t.true(sized[0].length > 2 ** 21);
     for (const [input, status] of [
       [joinFrames(sized), 0],
       [joinFrames(broken), 1],

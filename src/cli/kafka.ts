@@ -6,6 +6,7 @@ import { type ConnectionSettings, MECHANISMS, PASSWORD_VARIABLE, connectionOf } 
 import { COMPRESSIONS, type MemberOptions, runMember } from "../service/kafka/member.js";
 import { Router } from "../service/kafka/router.js";
 import { withConfig } from "./config.js";
+import { drainSignal } from "./drain.js";
 import { BAD_CALL, BAD_INPUT, Failure } from "./failure.js";
 import { addInputFlags, addPolicyFlags, toNumber, withFlags } from "./flags.js";
 import type { SamplerFlags } from "./samplers.js";
@@ -18,8 +19,6 @@ interface Flags extends SamplerFlags, ConnectionSettings, Pick<MemberOptions, "f
   deadLetter?: string;
   sessionTimeout: number | string;
 }
-
-const SIGNALS = ["SIGTERM", "SIGINT"];
 
 function checkTopics({ from, to, deadLetter }: Topics): void {
   for (const [flag, name] of Object.entries({ "--from": from, "--to": to, "--dead-letter": deadLetter })) {
@@ -36,17 +35,6 @@ function checkTopics({ from, to, deadLetter }: Topics): void {
 function sessionTimeoutMsOf(seconds: number | string): number {
   if (typeof seconds === "number" && seconds >= 1 && seconds <= 1800) return Math.round(seconds * 1000);
   throw new Failure(BAD_CALL, `--session-timeout must be from 1 to 1800 seconds, but is ${describe(seconds)}.`);
-}
-
-/** Aborts at the first signal. A second one has its default effect, and ends the process. */
-function drainSignal(): AbortSignal {
-  const controller = new AbortController();
-  const drain = (): void => {
-    for (const name of SIGNALS) process.off(name, drain);
-    controller.abort();
-  };
-  for (const name of SIGNALS) process.on(name, drain);
-  return controller.signal;
 }
 
 async function kafka(flags: Flags): Promise<void> {

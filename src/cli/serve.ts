@@ -8,6 +8,7 @@ import { POLICY_KEYS } from "../core/policy.js";
 import type { RelayOptions, RelayPolicy } from "../service/relay/options.js";
 import type { Relay } from "../service/relay/relay.js";
 import { withConfig } from "./config.js";
+import { drainSignal } from "./drain.js";
 import { BAD_CALL, BAD_INPUT, Failure, reasonOf } from "./failure.js";
 import {
   BUDGET_NAMES,
@@ -102,17 +103,6 @@ async function reload(relay: Relay, flags: Flags): Promise<void> {
   }
 }
 
-/** A second signal finds no listener, and ends the process at once. */
-function stopSignal(): Promise<void> {
-  return new Promise((resolve) => {
-    const stop = (): void => {
-      process.off("SIGTERM", stop).off("SIGINT", stop);
-      resolve();
-    };
-    process.on("SIGTERM", stop).on("SIGINT", stop);
-  });
-}
-
 async function listen(server: Server, text: string): Promise<string> {
   server.listen(toAddress(text));
   try {
@@ -134,7 +124,7 @@ async function serve(flags: Flags): Promise<void> {
     relay.handler,
   );
   const url = await listen(server, flags.listen);
-  const stopped = stopSignal();
+  const stopped = once(drainSignal(), "abort");
   process.on("SIGHUP", () => void reload(relay, flags));
   console.error(`Listening on ${url}, forwarding to ${new URL(flags.forward).origin}.`);
 

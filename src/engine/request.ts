@@ -28,11 +28,15 @@ export function toBytes(request: unknown, name = "request"): Uint8Array {
   return refuse(name, "a Uint8Array or an ArrayBuffer", request);
 }
 
+export function bytesOf(request: OtlpRequest): Uint8Array {
+  return typeof request === "string" ? encodeUtf8(request) : toBytes(request);
+}
+
 export type Limits = Pick<CheckedOptions, "maxRequestBytes" | "maxDepth">;
 
 /** Checks a request's type and size, and finds its format. */
 export function openRequest(request: OtlpRequest, { maxRequestBytes, maxDepth }: Limits): Request {
-  const raw = typeof request === "string" ? encodeUtf8(request) : toBytes(request);
+  const raw = bytesOf(request);
   if (raw.length > maxRequestBytes) throw tooLarge(maxRequestBytes, raw.length);
   const json = toUtf8Json(raw);
   return { format: json ? "json" : "protobuf", bytes: json ?? raw, maxDepth };

@@ -4,7 +4,6 @@ import type { InputColumn } from "../core/columns.js";
 import { OptionError, SpansieveError } from "../core/errors.js";
 import { tooLarge } from "../core/faults.js";
 import { type CheckedPolicy, POLICY_KEYS, type Policy, checkPolicy } from "../core/policy.js";
-import { encodeUtf8 } from "../core/text.js";
 import { type Batch, createBatch, openBatch, scoreBatch, shareBatch } from "../engine/batch.js";
 import { chooseBackend } from "../engine/choose-backend.js";
 import {
@@ -12,8 +11,8 @@ import {
   type OtlpRequest,
   type SampleResult,
   type SampledRequest,
+  bytesOf,
   sampleRequest,
-  toBytes,
 } from "../engine/request.js";
 import type { Frame } from "../engine/reservoir/frame.js";
 import { BudgetReservoir, type Ticket, type TraceReservoir } from "../engine/reservoir/trace.js";
@@ -57,8 +56,6 @@ function checkSignal(options: unknown = {}): AbortSignal | undefined {
   return signal;
 }
 
-const bytesOf = (request: OtlpRequest): Uint8Array =>
-  typeof request === "string" ? encodeUtf8(request) : toBytes(request);
 const ignore = (): void => undefined;
 
 class ThreadPool implements Pool {

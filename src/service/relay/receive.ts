@@ -5,13 +5,11 @@ import type { Format } from "../../core/backend.js";
 import { describe } from "../../core/checks.js";
 import { tooLarge } from "../../core/faults.js";
 import { compressionOf, toUtf8Json } from "../../otlp/detect.js";
-import { isSpace } from "../../otlp/json/characters.js";
+import { OPEN_ARRAY, isSpace } from "../../otlp/json/characters.js";
 import { unpack } from "../../otlp/stream/decompress.js";
 import type { Claim } from "./inflight.js";
 import { CONTENT_TYPES, Refusal } from "./messages.js";
 import type { CheckedRelayOptions } from "./options.js";
-
-const OPEN_BRACKET = 0x5b;
 
 export function formatOf({ headers }: IncomingMessage): Format | undefined {
   const type = headers["content-type"]?.split(";")[0].trim().toLowerCase();
@@ -62,7 +60,7 @@ function checkFormat(body: Uint8Array, format: Format): void {
   const json = toUtf8Json(body);
   if (body.length > 0 && (json !== undefined) !== (format === "json"))
     throw new Refusal(400, `The body is ${json ? "" : "not "}JSON, but its Content-Type is ${CONTENT_TYPES[format]}.`);
-  if (json?.find((byte) => !isSpace(byte)) === OPEN_BRACKET)
+  if (json?.find((byte) => !isSpace(byte)) === OPEN_ARRAY)
     throw new Refusal(400, "The body must be one request, not an array.");
 }
 

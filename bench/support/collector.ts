@@ -1,0 +1,37 @@
+// The real Collector, built from its released modules by the Go module in bench/peers.
+
+import { execFileSync } from "node:child_process";
+import { fileURLToPath } from "node:url";
+import type { Format } from "../../src/core/backend.js";
+import { joinFrames, splitFrames } from "./captures.js";
+
+const MODULE = fileURLToPath(new URL("../../../bench/peers/", import.meta.url));
+const built = new Set<string>();
+
+/** The path of a command, which is built on first use. Go's cache makes that quick after the first time. */
+export function peerCommand(name: "sampler" | "collector"): string {
+  if (!built.has(name)) {
+    try {
+      execFileSync("go", ["build", "-o", "bin/", `./${name}`], { cwd: MODULE, stdio: ["ignore", "ignore", "inherit"] });
+    } catch (cause) {
+      throw new Error(`Cannot build bench/peers/${name}, which needs Go 1.26 or later.`, { cause });
+    }
+    built.add(name);
+  }
+  return `${MODULE}bin/${name}`;
+}
+
+function runSampler(block: object, format: Format, requests: Uint8Array[], ...flags: string[]): Buffer {
+  const call = ["-config", JSON.stringify(block), `-json=${String(format === "json")}`, ...flags];
+  return execFileSync(peerCommand("sampler"), call, { input: joinFrames(requests), maxBuffer: 2 ** 30, stdio: "pipe" });
+}
+
+/** What the processor makes of each request, under a `probabilistic_sampler` block. No bytes if it keeps no span. */
+export function sampleInCollector(block: object, format: Format, requests: Uint8Array[]): Uint8Array[] {
+  return splitFrames(runSampler(block, format, requests));
+}
+
+/** The median nanoseconds of a pass over the requests, by the Go process's own clock, after it has warmed up. */
+export function timeCollector(block: object, format: Format, requests: Uint8Array[], millis: number): number {
+  return Number(runSampler(block, format, requests, "-time", `${millis}ms`).toString());
+}

@@ -1,6 +1,7 @@
 import { dts } from "rollup-plugin-dts";
+import { entries } from "./scripts/entries.js";
 
-const ENTRIES = ["index", "stream", "sdk", "estimate", "conformance", "pool", "relay"];
+const ENTRIES = entries.map(({ file }) => file);
 
 const inputs = (names, extension) => Object.fromEntries(names.map((name) => [name, `build/src/${name}${extension}`]));
 const external = (id) => !/^(\.|\/|[a-z]:|build\/)/i.test(id);
@@ -14,7 +15,7 @@ const output = (format, extension) => ({
 
 // The entries of one format share their chunks, so that there is one class of each error.
 export default [
-  { input: inputs([...ENTRIES, "cli", "pool-worker"], ".js"), external, output: output("es", ".js") },
+  { input: inputs([...ENTRIES, "cli"], ".js"), external, output: output("es", ".js") },
   { input: inputs(ENTRIES, ".js"), external, output: output("cjs", ".cjs") },
   {
     input: inputs(ENTRIES, ".d.ts"),

@@ -1,13 +1,11 @@
 // Piscina, started by the first job.
 
-import { createRequire } from "node:module";
-import { dirname, join } from "node:path";
-import { Piscina } from "piscina";
 import { SpansieveError, messageOf } from "../core/errors.js";
 import type { CheckedPolicy } from "../core/policy.js";
 import type { RuleSet } from "../core/rules.js";
 import type { BackendOptions } from "../engine/options.js";
 import { type Answer, type Job, type ResultOf, type Work, unpackError } from "./jobs.js";
+import { Piscina } from "./piscina.js";
 
 const ruleSetIds = new WeakMap<RuleSet, number>();
 let lastId = 0;
@@ -31,9 +29,10 @@ export class Threads {
   }
 
   #start(): Piscina<Job, Answer> {
-    const root = dirname(createRequire(import.meta.url).resolve("spansieve/package.json"));
     const piscina = new Piscina<Job, Answer>({
-      filename: join(root, "dist", "pool-worker.js"),
+      // Piscina wants a file's name, but the module is embedded.
+      filename: "worker.js",
+      name: "runJob",
       minThreads: this.#count,
       maxThreads: this.#count,
       workerData: this.#workerData,

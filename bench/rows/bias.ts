@@ -1,6 +1,6 @@
 // The one design that is known to be biased: a budget of spans, with thresholds that differ inside a trace.
 
-import { type Scenario, measureScenario, shippedSampler } from "../../src/conformance/reservoirs.js";
+import { type Scenario, measureScenario, shippedSampler } from "../../src/conformance/reservoirs/trace.js";
 import type { Row } from "../support/race.js";
 
 export function* biasRows(): Generator<Row> {

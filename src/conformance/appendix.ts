@@ -2,14 +2,8 @@
 // some seed of twenty must give a chi-squared statistic below the 5% point in exactly one of twenty trials.
 
 import { neighboursOf } from "../core/power-of-two.js";
-import {
-  type Check,
-  checkOf,
-  chiSquared,
-  chiSquaredDeviation,
-  binomialDeviation,
-  type Deviations,
-} from "./statistics.js";
+import { type Check, type Deviations, checkOf } from "./check.js";
+import { binomialDeviation, chiSquared, chiSquaredDeviation, sumOf } from "./statistics.js";
 import { type Subject, runSpans } from "./subject.js";
 
 export interface Edition {
@@ -93,7 +87,7 @@ export function runAppendix(subject: Subject, edition: Edition, recorded?: reado
               binomialDeviation(total, TRIALS * edition.spans, expected[cell] / edition.spans),
             ]);
         });
-        const sum = statistics.reduce((a, b) => a + b);
+        const sum = sumOf(statistics);
         if (Math.min(...expected) >= 100)
           spread.push([`at ${probability}`, chiSquaredDeviation(sum, TRIALS * pValues.length)]);
       }

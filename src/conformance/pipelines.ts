@@ -5,8 +5,8 @@ import { pToAdjustedCount } from "../core/power-of-two.js";
 import { thresholdToAdjustedCount } from "../core/threshold.js";
 import { parseTracestate, valid } from "../core/tracestate.js";
 import { createEngine } from "../engine/engine.js";
-import { countVariance } from "./power.js";
-import { type Check, type Deviations, binomialDeviation, checkOf, deviationOf } from "./statistics.js";
+import { type Check, type Deviations, checkOf } from "./check.js";
+import { binomialDeviation, countVariance, deviationOf, sumOf } from "./statistics.js";
 import { BATCH, idSource } from "./subject.js";
 
 const BATCHES = 8;
@@ -39,7 +39,7 @@ function runStages(stages: Policy[], seed: number): Map<string, number[]> {
 }
 
 function deviationsOf(what: string, scheme: Scheme, counts: number[], spans: number, probability: number): Deviations {
-  const estimate = counts.reduce((sum, count) => sum + count, 0);
+  const estimate = sumOf(counts);
   return [
     [`share kept, ${what}`, binomialDeviation(counts.length, spans, probability)],
     [`counts, ${what}`, deviationOf(estimate, spans, spans * countVariance(scheme, probability))],

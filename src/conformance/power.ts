@@ -1,8 +1,7 @@
 // Two-sided tests, with tolerances from the variance. The appendix looks only at the lower tail.
 
-import type { Scheme } from "../core/policy.js";
-import { neighboursOf } from "../core/power-of-two.js";
-import { type Check, type Deviations, binomialDeviation, checkOf, deviationOf } from "./statistics.js";
+import { type Check, type Deviations, checkOf } from "./check.js";
+import { binomialDeviation, countVariance, deviationOf, sumOf } from "./statistics.js";
 import { type BatchResult, type Subject, runSpans } from "./subject.js";
 
 const SPANS = 1_000_000;
@@ -11,18 +10,6 @@ const RATES = [0.9, 0.5, 0.33, 0.1, 0.01];
 const LAGS = 64;
 const STREAMS = 4;
 const SEED = 101;
-
-/** The variance of one span's contribution to an estimate: its mean count when kept, less one. */
-export function countVariance(scheme: Scheme, probability: number): number {
-  const { p, chanceOfLowerP } = neighboursOf(probability);
-  return (scheme === "threshold" ? 1 / probability : 2 ** p * (1 - chanceOfLowerP / 2)) - 1;
-}
-
-export function sumOf(values: ArrayLike<number>): number {
-  let sum = 0;
-  for (let i = 0; i < values.length; i++) sum += values[i];
-  return sum;
-}
 
 function checkRates(subject: Subject): Check[] {
   const rates: Deviations = [];

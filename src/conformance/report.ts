@@ -1,11 +1,11 @@
 import { printable } from "../core/checks.js";
-import { type Check, FALSE_ALARM } from "./statistics.js";
+import { type Check, type ConformanceCheck, FALSE_ALARM } from "./check.js";
 
 export interface Report {
   passed: boolean;
   /** An upper estimate of the chance that a correct subject with fresh seeds fails this run. */
   falseAlarmRate: number;
-  checks: Omit<Check, "comparisons">[];
+  checks: ConformanceCheck[];
   /** What could not be tested, and why. */
   skipped: string[];
 }

@@ -1,6 +1,6 @@
 import { ROOT_CONTEXT, SpanKind } from "@opentelemetry/api";
 import { ADJUSTED_COUNT_KEY } from "../core/adjusted-count.js";
-import { countOf } from "../sdk/adjusted-count.js";
+import { countOf } from "../sdk/count.js";
 import { otOf } from "../sdk/ot.js";
 import { SAMPLE, type Sampler } from "../sdk/sampler.js";
 import { BATCH, type BatchFunction } from "./subject.js";

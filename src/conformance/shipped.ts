@@ -4,11 +4,12 @@ import type { Scheme } from "../core/policy.js";
 import type { Batch } from "../engine/batch.js";
 import { createEngine } from "../engine/engine.js";
 import { DRAFT, type Edition, FINAL, runAppendix } from "./appendix.js";
+import type { Check } from "./check.js";
 import { runPipelineTests } from "./pipelines.js";
 import { runPowerTests } from "./power.js";
-import { runReservoirTests } from "./reservoirs.js";
+import { runTraceReservoirTests } from "./reservoirs/trace.js";
+import { runWeightedReservoirTests } from "./reservoirs/weighted.js";
 import { BATCH, type Subject, scoreIds } from "./subject.js";
-import type { Check } from "./statistics.js";
 
 /** What the specification's search found. Any change to the generator or to the order of its use calls for a new one. */
 const RECORDED_SEEDS = {
@@ -80,8 +81,9 @@ export async function checkShipped(search: boolean): Promise<{ checks: Check[]; 
       ...runPowerTests(subject),
       ...runPipelineTests(subject.name, subject.scheme),
     ]),
+    ...runTraceReservoirTests(),
+    ...runWeightedReservoirTests(),
   ];
-  checks.push(...runReservoirTests());
   const sdk = await samplers();
   if (sdk) checks.push(...appendix(sdk[0], FINAL, RECORDED_SEEDS.sampler), ...sdk.flatMap(runPowerTests));
   return {

@@ -1,18 +1,17 @@
-/** A correct subject passes this bound, on either side, in all but one comparison of 1.7 million. */
-export const MAX_DEVIATIONS = 5;
-export const FALSE_ALARM = 5.8e-7;
+import type { Scheme } from "../core/policy.js";
+import { neighboursOf } from "../core/power-of-two.js";
 
-export interface Check {
-  subject: string;
-  name: string;
-  passed: boolean;
-  detail: string;
-  /** How many comparisons with `MAX_DEVIATIONS` it made. */
-  comparisons: number;
+/** The variance of one span's contribution to an estimate: its mean count when kept, less one. */
+export function countVariance(scheme: Scheme, probability: number): number {
+  const { p, chanceOfLowerP } = neighboursOf(probability);
+  return (scheme === "threshold" ? 1 / probability : 2 ** p * (1 - chanceOfLowerP / 2)) - 1;
 }
 
-/** How many standard deviations something is off, by what it is. */
-export type Deviations = [what: string, deviations: number][];
+export function sumOf(values: ArrayLike<number>): number {
+  let sum = 0;
+  for (let i = 0; i < values.length; i++) sum += values[i];
+  return sum;
+}
 
 export function deviationOf(observed: number, expected: number, variance: number): number {
   return observed === expected ? 0 : (observed - expected) / Math.sqrt(variance);
@@ -29,14 +28,4 @@ export function chiSquared(observed: readonly number[], expected: readonly numbe
 /** Wilson and Hilferty: the cube root of a chi-squared statistic is close to normal, far into both tails. */
 export function chiSquaredDeviation(statistic: number, degrees: number): number {
   return deviationOf(Math.cbrt(statistic / degrees), 1 - 2 / (9 * degrees), 2 / (9 * degrees));
-}
-
-/** Fails if any is too far off, or is no number. */
-export function checkOf(subject: string, name: string, all: Deviations): Check {
-  const size = (deviations: number): number => (Number.isNaN(deviations) ? Infinity : Math.abs(deviations));
-  const [what, worst] = all.reduce((a, b) => (size(b[1]) > size(a[1]) ? b : a));
-  const detail = Number.isNaN(worst)
-    ? `${what}: a count is unknown`
-    : `worst of ${all.length}: ${worst.toFixed(1)} σ, ${what}`;
-  return { subject, name, passed: size(worst) < MAX_DEVIATIONS, detail, comparisons: all.length };
 }

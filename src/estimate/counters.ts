@@ -1,5 +1,7 @@
 // The sums of one series. They are plain data, so they cross threads as they are.
 
+import { double, halves } from "./double.js";
+
 /** The upper bounds of the duration histogram, in milliseconds, but for the last bucket's. */
 export const BOUNDS_MS: readonly number[] = [1, 2, 5, 10, 20, 50, 100, 200, 500, 1000, 2000, 5000, 10_000, 30_000];
 const BOUNDS = Float64Array.from(BOUNDS_MS, (bound) => bound * 1e6);
@@ -33,9 +35,6 @@ export function emptyCounters(): Counters {
     firstStep: 0,
   };
 }
-
-const double = new Float64Array(1);
-const halves = new Int32Array(double.buffer);
 
 /** A double's exponent and its top four fraction bits. Step 0 is a duration of 0. */
 function stepOf(nanos: number): number {

@@ -17,6 +17,14 @@ export interface RatedSpan {
 /** The paper's q, for any set of a trace's spans that is not empty. */
 export type Quantity<Span> = (spans: readonly Span[]) => number;
 
+export function parentLinkOf(span: RatedSpan): Ancestor {
+  return { spanId: span.parentSpanId, skipped: 0 };
+}
+
+export function linkOf(span: RatedSpan): Ancestor {
+  return span.ancestor ?? parentLinkOf(span);
+}
+
 /** The distinct probabilities, ascending. */
 function ratesOf(spans: readonly RatedSpan[]): number[] {
   const rates = spans.map(({ probability }, i) =>
@@ -35,7 +43,6 @@ function downsample<Span extends RatedSpan>(spans: readonly Span[], rate: number
   const gone = new Map(
     spans.filter(({ probability, spanId }) => probability <= rate && spanId).map((span) => [span.spanId, span]),
   );
-  const linkOf = (span: Span): Ancestor => span.ancestor ?? { spanId: span.parentSpanId, skipped: 0 };
   return spans
     .filter(({ probability }) => probability > rate)
     .map((span) => {

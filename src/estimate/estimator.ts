@@ -2,11 +2,12 @@ import type { BackendName } from "../core/backend.js";
 import { checkBoolean, checkInteger, checkKeys } from "../core/checks.js";
 import { ASSUMED, type Carried, countAt } from "../core/consumer.js";
 import { OptionError } from "../core/errors.js";
-import { FIELDS, SPAN_KINDS, STATUS_CODES, slotOf } from "../core/facts.js";
+import { FIELDS } from "../core/facts.js";
 import { COUNT, DURATION, RANDOMNESS, SOURCE, type SpanTable, TWIN } from "../core/span-table.js";
 import type { OtlpRequest } from "../engine/request.js";
 import { type Report, reportOf } from "./report.js";
-import { SOURCE_KEYS, type SdkSpan, type SourceOptions, SpanSource, checkNames } from "./source.js";
+import type { SdkSpan } from "./sdk-span.js";
+import { SOURCE_KEYS, type SourceOptions, SpanSource, checkNames } from "./source.js";
 import { Tally, type TallyLimits, type TallyState } from "./tally.js";
 
 const DIMENSIONS = ["service", "name", "kind", "status"];
@@ -38,7 +39,7 @@ export interface Estimator {
 }
 
 /** What the rows of a request that are twins have in common. */
-interface Kind extends Carried {
+interface Twins extends Carried {
   series: number;
   isError: boolean;
 }
@@ -84,23 +85,17 @@ class SpanEstimator implements Estimator {
     return this.#addTable(this.#source.fromSdk(spans));
   }
 
-  #kindOf(table: SpanTable, row: number): Kind {
+  #twinsOf(table: SpanTable, row: number): Twins {
     const source = this.#source;
     const service = source.serviceOf(table, row);
-    const status = STATUS_CODES[table.fact(row, FIELDS.status) as number] ?? "unset";
+    const status = source.statusOf(table, row);
     const labels = this.#by.map((name) => {
       if (name === "service") return service;
       if (name === "name") return table.fact(row, FIELDS.name) as string;
-      if (name === "kind") return SPAN_KINDS[table.fact(row, FIELDS.kind) as number] ?? "unspecified";
-      return name === "status"
-        ? status
-        : String(
-            table.fact(row, slotOf(source.query, name, false)) ??
-              table.fact(row, slotOf(source.query, name, true)) ??
-              "",
-          );
+      if (name === "kind") return source.kindOf(table, row);
+      return name === "status" ? status : String(source.attributeOf(table, row, name) ?? "");
     });
-    const { count, isNamed } = source.attributeOf(table, row);
+    const { count, isNamed } = source.carriedBy(table, row);
     return { series: this.#tally.series.numberOf(service, labels), isError: status === "error", count, isNamed };
   }
 
@@ -108,13 +103,13 @@ class SpanEstimator implements Estimator {
     const { length, stride, words, doubles } = table;
     const tally = this.#tally;
     const { ledger } = tally;
-    const kinds = new Array<Kind>(length);
+    const known = new Array<Twins>(length);
     let [rate, spansAtRate] = [1, 0];
     for (let row = 0, at = 0; row < length; row++, at += stride) {
       const twin = words[at + TWIN];
-      const kind = twin === row ? (kinds[row] = this.#kindOf(table, row)) : kinds[twin];
-      const count = countAt(kind, words[at + SOURCE], doubles[(at >> 1) + COUNT]);
-      const isAssumed = kind.count === undefined && words[at + SOURCE] === ASSUMED && !kind.isNamed;
+      const twins = twin === row ? (known[row] = this.#twinsOf(table, row)) : known[twin];
+      const count = countAt(twins, words[at + SOURCE], doubles[(at >> 1) + COUNT]);
+      const isAssumed = twins.count === undefined && words[at + SOURCE] === ASSUMED && !twins.isNamed;
       const nanos = doubles[(at >> 1) + DURATION];
 
       let trace = -1;
@@ -129,11 +124,11 @@ class SpanEstimator implements Estimator {
         if (table.fact(row, FIELDS.parentSpanId) === "") {
           tally.noteRoot(trace, count, isAssumed);
         } else if (isAssumed || Number.isNaN(count)) {
-          tally.holdChild(trace, kind.series, kind.isError, nanos);
+          tally.holdChild(trace, twins.series, twins.isError, nanos);
           continue;
         }
       }
-      tally.count(trace, kind.series, count, isAssumed, kind.isError, nanos);
+      tally.count(trace, twins.series, count, isAssumed, twins.isError, nanos);
       if (count !== rate) {
         tally.addRate(rate, spansAtRate);
         [rate, spansAtRate] = [count, 0];

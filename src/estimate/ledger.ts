@@ -4,15 +4,13 @@
 // 1/max(a, b). Horvitz and Thompson's variance estimator is then, for each trace, the sum over all
 // ordered pairs of its kept spans of a·b − max(a, b). That holds where rates differ inside a trace.
 
+import { double, halves } from "./double.js";
 import { KeyTable } from "./key-table.js";
 
 /** A trace's values. The least count is 0 until a span has a count above 0. */
 const [LEAST_COUNT, RANDOMNESS_LOW, RANDOMNESS_HIGH, MARKS, WIDTH] = [0, 1, 2, 3, 4];
 const [HAS_RANDOMNESS, INCONSISTENT] = [1, 2];
 export const CELLS_A_TRACE = 8;
-
-const double = new Float64Array(1);
-const halves = new Int32Array(double.buffer);
 
 export interface Spread {
   variance: number;

@@ -1,6 +1,6 @@
-import type { Quantity, RatedSpan } from "./ertl.js";
+import { type Quantity, type RatedSpan, linkOf, parentLinkOf } from "./ertl.js";
 
-type Placed = RatedSpan & { service: string };
+export type ServiceSpan = RatedSpan & { service: string };
 
 export interface LinkOptions {
   /**
@@ -18,8 +18,7 @@ function foldDown<Span extends RatedSpan, T>(
   next: (span: Span, above: T | undefined, skipped: number) => T,
 ): T[] {
   const byId = new Map(spans.filter(({ spanId }) => spanId).map((span) => [span.spanId, span]));
-  const linkOf = (span: Span): { spanId: string | undefined; skipped: number } =>
-    (ancestorLinks ? span.ancestor : undefined) ?? { spanId: span.parentSpanId, skipped: 0 };
+  const follow = ancestorLinks ? linkOf : parentLinkOf;
   const values = new Map<Span | undefined, T>();
   for (const start of spans) {
     // A set, so that a cycle of parents ends, and no recursion, so that a deep trace does.
@@ -27,11 +26,11 @@ function foldDown<Span extends RatedSpan, T>(
     for (
       let span: Span | undefined = start;
       span && !values.has(span) && !path.has(span);
-      span = byId.get(linkOf(span).spanId)
+      span = byId.get(follow(span).spanId)
     )
       path.add(span);
     for (const span of [...path].reverse())
-      values.set(span, next(span, values.get(byId.get(linkOf(span).spanId)), linkOf(span).skipped));
+      values.set(span, next(span, values.get(byId.get(follow(span).spanId)), follow(span).skipped));
   }
   return [...values.values()];
 }
@@ -41,15 +40,15 @@ export const quantities = Object.freeze({
   traces: (): Quantity<RatedSpan> => () => 1,
 
   touches:
-    (service: string): Quantity<Placed> =>
+    (service: string): Quantity<ServiceSpan> =>
     (spans) =>
       Number(spans.some((span) => span.service === service)),
 
   /** Whether a span of `callee` lies below one of `caller`, directly or not. */
   calls:
-    (caller: string, callee: string, options: LinkOptions = {}): Quantity<Placed> =>
+    (caller: string, callee: string, options: LinkOptions = {}): Quantity<ServiceSpan> =>
     (spans) => {
-      const states = foldDown<Placed, { underCaller: boolean; called: boolean }>(
+      const states = foldDown<ServiceSpan, { underCaller: boolean; called: boolean }>(
         spans,
         options,
         ({ service }, above) => ({

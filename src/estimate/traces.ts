@@ -4,7 +4,7 @@ import { ANCESTOR_KEY, parseAncestor } from "../core/ancestor.js";
 import { checkInteger, checkKeys } from "../core/checks.js";
 import { countAt } from "../core/consumer.js";
 import { InputError } from "../core/errors.js";
-import { FIELDS, type Fact, SPAN_KINDS, STATUS_CODES, slotOf } from "../core/facts.js";
+import { FIELDS, type Fact } from "../core/facts.js";
 import { levelOfR } from "../core/selection.js";
 import { COUNT, DURATION, SOURCE, type SpanTable } from "../core/span-table.js";
 import { toHex } from "../core/text.js";
@@ -12,14 +12,15 @@ import { isValidTraceId, randomnessOfId } from "../core/trace-id.js";
 import { parseTracestate, valid } from "../core/tracestate.js";
 import type { OtlpRequest } from "../engine/request.js";
 import type { RatedSpan } from "./ertl.js";
-import { SOURCE_KEYS, type SdkSpan, type SourceOptions, SpanSource, checkNames } from "./source.js";
+import type { SdkSpan } from "./sdk-span.js";
+import { SOURCE_KEYS, type SourceOptions, type SpanKind, SpanSource, checkNames } from "./source.js";
 
 export interface TraceSpan extends RatedSpan {
   /** In lower-case hex. */
   spanId: string;
   name: string;
   service: string;
-  kind: (typeof SPAN_KINDS)[number];
+  kind: SpanKind;
   error: boolean;
   durationMs: number;
   /** Those that were asked for, from the span or else its resource. */
@@ -44,8 +45,9 @@ export interface TraceCollectorOptions extends SourceOptions {
 }
 
 export interface TraceCollector {
-  add(request: OtlpRequest): void;
-  addSpans(spans: Iterable<SdkSpan>): void;
+  /** Returns the number of spans. */
+  add(request: OtlpRequest): number;
+  addSpans(spans: Iterable<SdkSpan>): number;
   /** The most complete first. Spans without a usable trace id are in none. */
   traces(): Trace[];
 }
@@ -82,7 +84,7 @@ export function createTraceCollector(options: TraceCollectorOptions = {}): Trace
     };
     traces.set(traceId, trace);
     const count = countAt(
-      source.attributeOf(table, row),
+      source.carriedBy(table, row),
       words[stride * row + SOURCE],
       doubles[(stride * row) / 2 + COUNT],
     );
@@ -99,20 +101,19 @@ export function createTraceCollector(options: TraceCollectorOptions = {}): Trace
       ),
       name: fact(FIELDS.name) as string,
       service: source.serviceOf(table, row),
-      kind: SPAN_KINDS[fact(FIELDS.kind) as number] ?? "unspecified",
-      error: STATUS_CODES[fact(FIELDS.status) as number] === "error",
+      kind: source.kindOf(table, row),
+      error: source.statusOf(table, row) === "error",
       durationMs: doubles[(stride * row) / 2 + DURATION] / 1e6,
-      attributes: new Map(
-        keys.map((key) => [key, fact(slotOf(source.query, key, false)) ?? fact(slotOf(source.query, key, true))]),
-      ),
+      attributes: new Map(keys.map((key) => [key, source.attributeOf(table, row, key)])),
     });
   }
 
-  function addTable(table: SpanTable): void {
+  function addTable(table: SpanTable): number {
     if (held + table.length > maxSpans)
       throw new InputError("ERR_TOO_LARGE", `The collector would hold more than its maxSpans of ${maxSpans}.`, 0);
     held += table.length;
     for (let row = 0; row < table.length; row++) addRow(table, row);
+    return table.length;
   }
 
   return {

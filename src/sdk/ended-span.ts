@@ -1,7 +1,6 @@
 // Spans as the SDK hands them to processors and exporters, as far as they are used here.
 
 import type { Attributes, SpanContext } from "@opentelemetry/api";
-
 import { parseHexTraceId } from "../core/trace-id.js";
 
 export interface EndedSpan {

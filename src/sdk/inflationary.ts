@@ -4,7 +4,8 @@
 
 import type { Context } from "@opentelemetry/api";
 import { checkKeys, checkProbability } from "../core/checks.js";
-import { HEAD_KEY, attributesOf, countOf, headOf } from "./adjusted-count.js";
+import { attributesOf } from "./adjusted-count.js";
+import { HEAD_KEY, countOf, headOf } from "./count.js";
 import { otOf, withThreshold } from "./ot.js";
 import { RANDOM_KEYS, type RandomOptions, Randomness } from "./randomness.js";
 import {

@@ -1,22 +1,12 @@
-// The samplers and rules of the OpenCensus specification, "Sampling". OpenCensus has no counts; these
+// The samplers of the OpenCensus specification, "Sampling". OpenCensus has no counts; these
 // decide by R ≥ T and write `th`, so that their spans can be counted all the same.
 
-import { type Context, type Span, createContextKey, trace } from "@opentelemetry/api";
+import type { Context } from "@opentelemetry/api";
 import { checkKeys, checkPositive, refuse } from "../core/checks.js";
 import { type Clock, checkClock } from "../core/rate.js";
 import { probabilityToThreshold } from "../core/threshold.js";
 import { otOf, reaches, withThreshold } from "./ot.js";
-import {
-  DROP,
-  SAMPLE,
-  type Sampler,
-  type SamplingArguments,
-  type SamplingResult,
-  checkSampler,
-  isSampled,
-  parentOf,
-  resultOf,
-} from "./sampler.js";
+import { SAMPLE, type Sampler, type SamplingResult, isSampled, parentOf, resultOf } from "./sampler.js";
 import { ThresholdSampler, decideByThreshold, digitsOf } from "./threshold.js";
 
 /** The child of a sampled parent is sampled. It would have been by the lower of two thresholds, so that is its own. */
@@ -84,46 +74,3 @@ export const openCensus = Object.freeze({
   /** Keeps the child of a sampled parent, and others with P(Z) = min(Z·X, 1), Z seconds after the last such decision. */
   rateLimiting,
 });
-
-const SPAN_SCOPED = createContextKey("spansieve span-scoped sampler");
-
-interface Scoped {
-  sampler: Sampler;
-  /** The span that was active when it was set. Contexts are inherited, and the new span's children must not use it. */
-  under: Span | undefined;
-}
-
-/** A context in which to start a span with a sampler of its own, under an `OpenCensusSampler`. */
-export function withSpanSampler(context: Context, sampler: Sampler): Context {
-  const scoped: Scoped = { sampler: checkSampler("sampler", sampler), under: trace.getSpan(context) };
-  return context.setValue(SPAN_SCOPED, scoped);
-}
-
-/** OpenCensus's rules: a span-scoped sampler first; else a local parent's decision; else the global sampler. */
-export class OpenCensusSampler implements Sampler {
-  #global: Sampler;
-
-  constructor(globalSampler: Sampler) {
-    this.#global = checkSampler("globalSampler", globalSampler);
-  }
-
-  setGlobalSampler(globalSampler: Sampler): void {
-    this.#global = checkSampler("globalSampler", globalSampler);
-  }
-
-  shouldSample(...span: SamplingArguments): SamplingResult {
-    const [context] = span;
-    const scoped = context.getValue(SPAN_SCOPED) as Scoped | undefined;
-    const active = trace.getSpan(context);
-    // The option `root` removes the active span before a sampler sees the context.
-    if (scoped && (active === scoped.under || active === undefined)) return scoped.sampler.shouldSample(...span);
-    const parent = parentOf(context);
-    return parent && !parent.isRemote
-      ? { decision: isSampled(parent) ? SAMPLE : DROP }
-      : this.#global.shouldSample(...span);
-  }
-
-  toString(): string {
-    return `OpenCensus{${this.#global.toString()}}`;
-  }
-}

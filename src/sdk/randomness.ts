@@ -3,17 +3,12 @@
 import type { Table } from "../core/backend.js";
 import { type Generator, checkSeed, checkStream, createGenerator } from "../core/random.js";
 import { chooseBackend } from "../engine/choose-backend.js";
+import type { EngineOptions } from "../engine/options.js";
 
 const BULK = 1024;
 
-export interface RandomOptions {
-  /** Makes the sampler's draws repeatable. By default the system seeds it. */
-  seed?: number | bigint | undefined;
-  /** From 0 to 65,535. Samplers with one seed and different streams draw independently. */
-  stream?: number | undefined;
-}
-
 export const RANDOM_KEYS = ["seed", "stream"] as const;
+export type RandomOptions = Pick<EngineOptions, "seed" | "stream">;
 
 /** One for the thread: each sampler copies out what it draws. */
 let table: Table | undefined;

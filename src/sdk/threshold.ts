@@ -17,13 +17,17 @@ export function decideByThreshold(context: Context, traceId: string, digits: str
     : resultOf(DROP, withThreshold(state, ot));
 }
 
+export interface ThresholdSamplerOptions {
+  /** The default is 14, as in sampler-composite, so that both keep the very same traces. */
+  precision?: number | undefined;
+}
+
 /** Samples when R ≥ T, whatever the parent decided, and writes `th`. */
 export class ThresholdSampler implements Sampler {
   readonly #probability: number;
   readonly #digits: string;
 
-  /** The default precision is 14, as in sampler-composite, so that both keep the very same traces. */
-  constructor(probability: number, options: { precision?: number | undefined } = {}) {
+  constructor(probability: number, options: ThresholdSamplerOptions = {}) {
     const { precision = 14 } = checkKeys("options", options, ["precision"]);
     this.#digits = digitsOf(probabilityToThreshold(probability, checkPrecision(precision)));
     this.#probability = probability;

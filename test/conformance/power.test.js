@@ -4,7 +4,6 @@ import test from "ava";
 import { runConformance } from "spansieve/conformance";
 import { runAppendix } from "../../build/src/conformance/appendix.js";
 import { runPowerTests } from "../../build/src/conformance/power.js";
-import { binomialDeviation, chiSquaredDeviation } from "../../build/src/conformance/statistics.js";
 
 const wordsOf = (ids) => new Uint32Array(ids.buffer, ids.byteOffset, ids.length / 4);
 
@@ -93,12 +92,4 @@ test("a sampler that is too regular to be random is caught", (t) => {
     "appendix, 1 × 20 × 20,000",
     "their spread, both tails",
   ]);
-});
-
-test("the deviations agree with tables", (t) => {
-  t.is(binomialDeviation(60, 100, 0.5), 2);
-  // With 20 degrees of freedom the 0.1% points are 5.921 and 45.315; the normal's are ±3.09.
-  t.true(
-    Math.abs(chiSquaredDeviation(45.315, 20) - 3.09) < 0.03 && Math.abs(chiSquaredDeviation(5.921, 20) + 3.09) < 0.05,
-  );
 });

@@ -1,8 +1,8 @@
 // The reservoir checks must catch the two variants that are known to be wrong, and pass the same model without them.
 
 import test from "ava";
-import { SCENARIOS, deviationsOf, measureScenario } from "../../build/src/conformance/reservoirs.js";
-import { checkOf } from "../../build/src/conformance/statistics.js";
+import { checkRatios } from "../../build/src/conformance/reservoirs/frames.js";
+import { SCENARIOS, measureScenario } from "../../build/src/conformance/reservoirs/trace.js";
 
 function passes(name, { fromLastKept = false, capped = true } = {}) {
   const scenario = SCENARIOS.find((candidate) => candidate.name === name);
@@ -19,7 +19,7 @@ function passes(name, { fromLastKept = false, capped = true } = {}) {
     const ids = [...levels.keys()].filter((i) => levels[i] > ordered[rejected][0]);
     return { ids, counts: ids.map(() => 1 / (1 - ordered[fromLastKept ? rejected - 1 : rejected][0] / 2 ** 56)) };
   };
-  return checkOf("model", name, deviationsOf(name, measureScenario(scenario, sample))).passed;
+  return checkRatios("model", name, measureScenario(scenario, sample)).passed;
 }
 
 test("a threshold from the last kept trace is caught", (t) => {

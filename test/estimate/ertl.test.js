@@ -173,7 +173,7 @@ test("the collector reads every dialect, sets uncounted spans apart, and has a l
   ];
   for (const { write } of Object.values(FORMS)) {
     const collector = createTraceCollector({ attributes: ["a"], maxSpans: 5 });
-    collector.add(write(request));
+    t.is(collector.add(write(request)), 3);
     t.throws(() => collector.add(write(request)), { code: "ERR_TOO_LARGE" });
     const span = {
       spanId: "00f067aa0ba902b7",

@@ -2,7 +2,7 @@ import { ProtobufTraceSerializer } from "@opentelemetry/otlp-transformer";
 import test from "ava";
 import fc from "fast-check";
 import assert from "node:assert/strict";
-import { convertRate, createEstimator } from "spansieve/estimate";
+import { createEstimator } from "spansieve/estimate";
 import { ThresholdSampler } from "spansieve/sdk";
 import { anyRequest, form, runs } from "../support/arbitraries.js";
 import { BACKENDS, FORMS, id } from "../support/forms.js";
@@ -291,11 +291,4 @@ test("both backends agree on any request, mutated or not, and a refused one adds
     t.deepEqual(...reports);
   });
   fc.assert(property, runs(100));
-});
-
-test("a rate converts between its four forms", (t) => {
-  const rate = { count: 8, probability: 0.125, log2: 3, threshold: 0xen << 52n };
-  for (const [form, value] of Object.entries(rate)) t.deepEqual(convertRate({ [form]: value }), rate);
-  t.deepEqual(convertRate({ count: 0 }), { count: 0, probability: 0, log2: Infinity, threshold: 2n ** 56n });
-  for (const bad of [{}, rate, { count: 0.5 }, { log2: -1 }]) t.throws(() => convertRate(bad), { name: "OptionError" });
 });

@@ -2,14 +2,13 @@ import { ROOT_CONTEXT, trace } from "@opentelemetry/api";
 import test from "ava";
 import { once } from "node:events";
 import { Worker } from "node:worker_threads";
-import { OpenCensusSampler, getAdjustedCount, openCensus, withSpanSampler } from "spansieve/sdk";
+import { OpenCensusSampler, openCensus, withSpanSampler } from "spansieve/sdk";
 import { id } from "../support/forms.js";
 import { seededIds } from "../support/ids.js";
-import { ask, contextOf, runServices, serviceOf } from "../support/sdk.js";
+import { ask, contextOf, countOf, runServices, serviceOf } from "../support/sdk.js";
 import { assertBinomial, assertNear, sum } from "../support/statistics.js";
 
 const { always, never, probability, rateLimiting } = openCensus;
-const countOf = (span) => getAdjustedCount(trace.setSpanContext(ROOT_CONTEXT, span.spanContext()));
 
 test("always and never ignore the parent; probability and rate limiting keep a sampled parent's child", (t) => {
   const spent = rateLimiting(1, { clock: () => 0 });

@@ -1,8 +1,7 @@
-import { ROOT_CONTEXT, trace } from "@opentelemetry/api";
 import { createComposableRuleBasedSampler, createCompositeSampler } from "@opentelemetry/sampler-composite";
 import test from "ava";
-import { RateLimitingSampler, getAdjustedCount } from "spansieve/sdk";
-import { serviceOf } from "../support/sdk.js";
+import { RateLimitingSampler } from "spansieve/sdk";
+import { countOf, serviceOf } from "../support/sdk.js";
 import { assertNear, sum } from "../support/statistics.js";
 
 const LIMIT = 100;
@@ -24,7 +23,7 @@ for (const [name, create] of Object.entries(SAMPLERS)) {
     const countsAt = (rate, seconds) =>
       Array.from({ length: rate * seconds }, () => {
         now += 1000 / rate;
-        return getAdjustedCount(trace.setSpan(ROOT_CONTEXT, tracer.startSpan("span")));
+        return countOf(tracer.startSpan("span"));
       }).filter((count) => count > 0);
 
     t.deepEqual(countsAt(50, 10), Array(500).fill(1));

@@ -1,6 +1,5 @@
 // Three services with real providers, joined by W3C headers.
 
-import { ROOT_CONTEXT, trace } from "@opentelemetry/api";
 import {
   createComposableParentThresholdSampler,
   createComposableProbabilitySampler,
@@ -9,11 +8,10 @@ import {
 import { AlwaysOnSampler, ParentBasedSampler, TraceIdRatioBasedSampler } from "@opentelemetry/sdk-trace-base";
 import test from "ava";
 import * as sdk from "spansieve/sdk";
-import { ask, byTrace, contextOf, runServices } from "../support/sdk.js";
+import { ask, byTrace, contextOf, countOf, runServices } from "../support/sdk.js";
 import { assertBinomial, assertNear, sum } from "../support/statistics.js";
 
 const TRACES = 4000;
-const countOf = (span) => sdk.getAdjustedCount(trace.setSpanContext(ROOT_CONTEXT, span.spanContext()));
 const named = (spans, name) => spans.filter((span) => span.name === name);
 const consistent = (probability, seed = 1) => new sdk.ConsistentProbabilityBasedSampler(probability, { seed });
 

@@ -14,9 +14,24 @@ const START = 1_700_000_000_123_456_789n;
 /** The trace id whose randomness is `digits`, padded on the right. */
 export const id = (digits) => `4bf92f3577b34da6a3${digits.padEnd(14, "0")}`;
 
+const withDefaults = ({ name = "GET /", kind = 2, start = START, end = start + 1000n, ...span }) => ({
+  ...span,
+  name,
+  kind,
+  start,
+  end,
+});
+
 /** A list of spans stands for a request of one resource and one scope. */
-const resourcesOf = (request) =>
-  request[0]?.scopes ? request : [{ attributes: { "service.name": "shop" }, scopes: [request] }];
+function resourcesOf(request) {
+  const resources = request[0]?.scopes ? request : [{ attributes: { "service.name": "shop" }, scopes: [request] }];
+  return resources.map(({ attributes, scopes }) => ({
+    attributes,
+    scopes: scopes.map((spans) => spans.map(withDefaults)),
+  }));
+}
+
+const toSnakeCase = (key) => key.replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`);
 
 function protobufOf(request, { order = (groups) => groups, wrap = message, scopeField = 2 }) {
   const fields = (...groups) => order(groups).flat();
@@ -30,16 +45,7 @@ function protobufOf(request, { order = (groups) => groups, wrap = message, scope
     })[typeof value]();
   const attributes = (number, values = {}) =>
     Object.entries(values).map(([key, value]) => wrap(number, fields(wrap(1, key), wrap(2, anyValue(value)))));
-  const span = ({
-    id,
-    tracestate,
-    name = "GET /",
-    kind = 2,
-    error,
-    start = START,
-    end = start + 1000n,
-    attributes: values,
-  }) =>
+  const span = ({ id, tracestate, name, kind, error, start, end, attributes: values }) =>
     wrap(
       2,
       fields(
@@ -78,10 +84,7 @@ export function jsonTreeOf(request, { snakeCase, base64, upperCase, enumNames, b
     Object.fromEntries(
       Object.entries(members)
         .filter(([, value]) => nulls || value !== undefined)
-        .map(([key, value]) => [
-          snakeCase ? key.replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`) : key,
-          value ?? null,
-        ]),
+        .map(([key, value]) => [snakeCase ? toSnakeCase(key) : key, value ?? null]),
     );
   const long = (value) => (bareNumbers ? new Bare(value) : String(value));
   const idOf = (hex) => hex && (base64 ? bytes(hex).toString("base64") : upperCase ? hex.toUpperCase() : hex);
@@ -96,16 +99,7 @@ export function jsonTreeOf(request, { snakeCase, base64, upperCase, enumNames, b
     );
   const attributes = (values) =>
     values && Object.entries(values).map(([key, value]) => ({ key, value: anyValue(value) }));
-  const span = ({
-    id,
-    tracestate,
-    name = "GET /",
-    kind = 2,
-    error,
-    start = START,
-    end = start + 1000n,
-    attributes: values,
-  }) =>
+  const span = ({ id, tracestate, name, kind, error, start, end, attributes: values }) =>
     object({
       traceId: idOf(id),
       spanId: idOf("00f067aa0ba902b7"),
@@ -162,8 +156,7 @@ function readProtobuf(output) {
 
 /** Flattens a request in any dialect into spans of the form above, without their times. */
 function readTree(tree) {
-  const get = (object, key) =>
-    object?.[key] ?? object?.[key.replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`)] ?? undefined;
+  const get = (object, key) => object?.[key] ?? object?.[toSnakeCase(key)] ?? undefined;
   const valueOf = (any) => {
     const int = get(any, "intValue");
     const double = get(any, "doubleValue");

@@ -2,6 +2,7 @@ import { ROOT_CONTEXT, SpanKind, defaultTextMapGetter, defaultTextMapSetter, tra
 import { TraceState, W3CTraceContextPropagator } from "@opentelemetry/core";
 import { resourceFromAttributes } from "@opentelemetry/resources";
 import { BasicTracerProvider } from "@opentelemetry/sdk-trace-base";
+import { getAdjustedCount } from "spansieve/sdk";
 import { id } from "./forms.js";
 import { seededIds } from "./ids.js";
 
@@ -21,6 +22,8 @@ export function ask(sampler, parent, traceId = parent?.traceId ?? id("f")) {
   const result = sampler.shouldSample(context, traceId, "span", SpanKind.SERVER, {}, []);
   return [result.decision === 2, (result.traceState ?? trace.getSpanContext(context)?.traceState)?.serialize() ?? ""];
 }
+
+export const countOf = (span) => getAdjustedCount(trace.setSpan(ROOT_CONTEXT, span));
 
 /** A real provider with seeded ids. Its exported spans are pushed on `spans`. */
 export function serviceOf(name, sampler, spans = []) {

@@ -1,5 +1,6 @@
 import { ADJUSTED_COUNT_KEY } from "../../core/adjusted-count.js";
-import { type WeightedReservoirOptions, createWeightedReservoir } from "../../engine/reservoir/weighted.js";
+import { createWeightedReservoir } from "../../engine/reservoir/weighted.js";
+import type { SizeOptions } from "./random.js";
 
 export interface Exemplar {
   value: number;
@@ -15,9 +16,7 @@ export interface ExemplarReservoir<E extends Exemplar> {
   collect(): E[];
 }
 
-export function createExemplarReservoir<E extends Exemplar>(
-  options: Pick<WeightedReservoirOptions, "size" | "seed" | "stream">,
-): ExemplarReservoir<E> {
+export function createExemplarReservoir<E extends Exemplar>(options: SizeOptions): ExemplarReservoir<E> {
   // There is one of these for each series, and events come one at a time, so WebAssembly would gain nothing.
   const reservoir = createWeightedReservoir({ ...options, backend: "js" });
   let held = new Map<number, E>();

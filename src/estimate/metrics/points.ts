@@ -4,7 +4,7 @@ import { ADJUSTED_COUNT_KEY } from "../../core/adjusted-count.js";
 import { checkInteger, checkKeys, refuse } from "../../core/checks.js";
 import { OptionError } from "../../core/errors.js";
 import { createWeightedReservoir } from "../../engine/reservoir/weighted.js";
-import { type RandomOptions, roundUnbiased, uniformOf } from "./random.js";
+import { type RandomOptions, type SizeOptions, roundUnbiased, uniformOf } from "./random.js";
 
 type Long = number | string;
 
@@ -57,7 +57,7 @@ function otherAttributes({ attributes = [] }: DataPoint): NonNullable<DataPoint[
 }
 
 /** Keeps at most `size` points, by probability proportional to a sum's value or a histogram's count. */
-export function limitCardinality<M extends Metric>(metric: M, options: RandomOptions & { size: number }): M {
+export function limitCardinality<M extends Metric>(metric: M, options: SizeOptions): M {
   const size = checkInteger("size", checkKeys("options", options, ["size", "seed", "stream"]).size, 1, 2 ** 24);
   const { type, points } = pointsOf(metric);
   const sizes = points.map((point, i) =>

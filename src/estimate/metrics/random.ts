@@ -3,6 +3,11 @@ import type { EngineOptions } from "../../engine/options.js";
 
 export type RandomOptions = Pick<EngineOptions, "seed" | "stream">;
 
+export interface SizeOptions extends RandomOptions {
+  /** The most to keep. */
+  size: number;
+}
+
 export function uniformOf({ seed, stream }: Partial<Record<keyof RandomOptions, unknown>>): () => number {
   const generator = createGenerator(checkSeed(seed), checkStream(stream));
   return () => drawUniform(generator);

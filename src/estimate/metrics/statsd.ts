@@ -31,6 +31,10 @@ export interface BadLines {
   first: { line: number; reason: string }[];
 }
 
+export interface ThinOptions extends RandomOptions {
+  probability: number;
+}
+
 interface Event extends Omit<StatsdMetric, "events" | "sum"> {
   value: number;
   rate: number;
@@ -92,7 +96,7 @@ export function countStatsd(lines: Iterable<string> | string): { metrics: Statsd
 /** Keeps each event with this probability, and multiplies it into the rate. Other lines, bad ones too, pass unchanged. */
 export function thinStatsd(
   lines: Iterable<string> | string,
-  options: RandomOptions & { probability: number },
+  options: ThinOptions,
 ): { lines: Iterable<string>; badLines: BadLines } {
   const given = checkKeys("options", options, ["probability", "seed", "stream"]);
   const probability = checkProbability("probability", given.probability);

@@ -1,13 +1,8 @@
-// Reservoirs over many frames. A frame's estimate has no closed-form variance, so the tolerance comes
-// from the spread between frames.
+import { createEngine } from "../../engine/engine.js";
+import { createTraceReservoir } from "../../engine/reservoir/trace.js";
+import type { Check } from "../check.js";
+import { FRAMES, type Ratio, checkRatios, measure } from "./frames.js";
 
-import { createGenerator, drawUniform } from "../core/random.js";
-import { createEngine } from "../engine/engine.js";
-import { createTraceReservoir } from "../engine/reservoir/trace.js";
-import { createWeightedReservoir } from "../engine/reservoir/weighted.js";
-import { type Check, type Deviations, checkOf, deviationOf } from "./statistics.js";
-
-const FRAMES = 4000;
 const TRACES = 120;
 
 export interface Scenario {
@@ -83,29 +78,6 @@ export function shippedSampler({ budget, sizes, scheme, merged = false }: Scenar
   };
 }
 
-/** The mean of some estimates over the truth, and its standard error. */
-export interface Ratio {
-  what: string;
-  mean: number;
-  error: number;
-}
-
-/** `frame` gives one frame's estimates, in the order of `truths`. */
-function measure(truths: Record<string, number>, frames: number, frame: () => number[]): Ratio[] {
-  const ratios = Object.entries(truths).map(([what, truth]) => ({ what, truth, sum: 0, squares: 0 }));
-  for (let i = 0; i < frames; i++) {
-    frame().forEach((estimate, j) => {
-      ratios[j].sum += estimate / ratios[j].truth - 1;
-      ratios[j].squares += (estimate / ratios[j].truth - 1) ** 2;
-    });
-  }
-  return ratios.map(({ what, sum, squares }) => ({
-    what,
-    mean: 1 + sum / frames,
-    error: Math.sqrt((squares - sum ** 2 / frames) / (frames - 1) / frames),
-  }));
-}
-
 /** Estimates the spans of all traces, and of every tenth, with fresh randomness in each frame. */
 export function measureScenario({ sizes, earlier }: Scenario, sample: FrameSampler, frames = FRAMES): Ratio[] {
   const engine = createEngine({ probability: 1, seed: 301 });
@@ -134,51 +106,8 @@ export function measureScenario({ sizes, earlier }: Scenario, sample: FrameSampl
   });
 }
 
-export function deviationsOf(name: string, ratios: Ratio[]): Deviations {
-  return ratios.map(({ what, mean, error }) => [`${what}, ${name}`, deviationOf(mean, 1, error ** 2)]);
-}
-
-function measureWeighted(merged: boolean): Ratio[] {
-  const generator = createGenerator(302n, 0);
-  // Pareto, with a tail so heavy that it has no mean.
-  const weights = Float64Array.from({ length: 2000 }, () => 1 / (1 - drawUniform(generator)));
-  const ids = Float64Array.from(weights.keys());
-  const subsets: Record<string, (id: number) => boolean> = {
-    early: (id) => id < 200,
-    late: (id) => id >= 1800,
-    light: (id) => weights[id] < 2,
-    "every 16th": (id) => id % 16 === 0,
-  };
-  const sumsOf = (sample: { ids: Float64Array; weights: Float64Array }): number[] =>
-    Object.values(subsets).map((has) =>
-      sample.weights.reduce((sum, weight, i) => (has(sample.ids[i]) ? sum + weight : sum), 0),
-    );
-  const truths = sumsOf({ ids, weights });
-  const [reservoir, other] = [0, 1].map((stream) => createWeightedReservoir({ size: 50, seed: 303, stream }));
-  return measure(Object.fromEntries(Object.keys(subsets).map((name, i) => [name, truths[i]])), FRAMES, () => {
-    reservoir.add({ ids: ids.subarray(0, 700), weights: weights.subarray(0, 700) });
-    (merged ? other : reservoir).add({ ids: ids.subarray(700), weights: weights.subarray(700) });
-    if (merged) reservoir.merge(other.exportState());
-    other.flush();
-    return sumsOf(reservoir.flush());
-  });
-}
-
-export function runReservoirTests(): Check[] {
-  return [
-    ...SCENARIOS.map((scenario) =>
-      checkOf(
-        "Trace reservoir",
-        scenario.name,
-        deviationsOf("over 4,000 frames", measureScenario(scenario, shippedSampler(scenario))),
-      ),
-    ),
-    ...[false, true].map((merged) =>
-      checkOf(
-        "Weighted reservoir",
-        `heavy-tailed weights${merged ? ", merged" : ""}`,
-        deviationsOf("over 4,000 frames", measureWeighted(merged)),
-      ),
-    ),
-  ];
+export function runTraceReservoirTests(): Check[] {
+  return SCENARIOS.map((scenario) =>
+    checkRatios("Trace reservoir", scenario.name, measureScenario(scenario, shippedSampler(scenario))),
+  );
 }

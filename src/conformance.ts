@@ -1,2 +1,4 @@
-export { type Report, formatReport } from "./conformance/report.js";
+export type { ConformanceCheck } from "./conformance/check.js";
+export { type ConformanceReport, formatReport } from "./conformance/report.js";
 export { type ConformanceOptions, runConformance } from "./conformance/run.js";
+export type { BatchFunction, BatchResult, Seeding } from "./conformance/subject.js";

@@ -1,5 +1,6 @@
 export {
   type Quantity,
+  type RatedSpan,
   estimateIndicator,
   estimateNaively,
   estimateQuantity,
@@ -7,13 +8,26 @@ export {
   varianceOfEstimate,
 } from "./estimate/ertl.js";
 export { type Estimator, type EstimatorOptions, createEstimator } from "./estimate/estimator.js";
-export { createExemplarReservoir } from "./estimate/metrics/exemplars.js";
-export { limitCardinality, multiplyCounts } from "./estimate/metrics/points.js";
-export { countStatsd, thinStatsd } from "./estimate/metrics/statsd.js";
+export { type Exemplar, type ExemplarReservoir, createExemplarReservoir } from "./estimate/metrics/exemplars.js";
+export { type DataPoint, type Metric, limitCardinality, multiplyCounts } from "./estimate/metrics/points.js";
+export type { RandomOptions, SizeOptions } from "./estimate/metrics/random.js";
+export {
+  type BadLines,
+  type StatsdMetric,
+  type ThinOptions,
+  countStatsd,
+  thinStatsd,
+} from "./estimate/metrics/statsd.js";
 export { formatHtml } from "./estimate/output/html.js";
 export { formatPrometheus } from "./estimate/output/prometheus.js";
 export { formatTable } from "./estimate/output/table.js";
-export { quantities } from "./estimate/quantities.js";
-export { convertRate } from "./estimate/rate.js";
-export type { Report } from "./estimate/report.js";
-export { type Trace, type TraceSpan, createTraceCollector } from "./estimate/traces.js";
+export { type LinkOptions, quantities } from "./estimate/quantities.js";
+export { type Rate, convertRate } from "./estimate/rate.js";
+export type { EstimateReport, Interval, SpanEstimate } from "./estimate/report.js";
+export {
+  type Trace,
+  type TraceCollector,
+  type TraceCollectorOptions,
+  type TraceSpan,
+  createTraceCollector,
+} from "./estimate/traces.js";

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { type Report, createEstimator } from "../../src/estimate.js";
+import { type EstimateReport, createEstimator } from "../../src/estimate.js";
 import { createEngine, parseThreshold, thresholdToAdjustedCount } from "../../src/index.js";
 import { demoCapture } from "../support/captures.js";
 import { type Row, faster, race } from "../support/race.js";
@@ -34,7 +34,7 @@ export function* estimateRows(): Generator<Row> {
     [`Span-to-metrics by service and name, ${name}`, requests, { must: 20 }],
     ["the same, sampled at 50%, with intervals", sampled, {}],
   ] as const) {
-    const ours = (): Report => {
+    const ours = (): EstimateReport => {
       const estimator = createEstimator({ backend: "wasm" });
       for (const request of input) estimator.add(request);
       return estimator.report();

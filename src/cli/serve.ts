@@ -24,9 +24,9 @@ import {
 const NAMES = {
   ...BUDGET_NAMES,
   headers: "--header",
-  timeoutMillis: "--timeout",
-  windowMillis: "--window",
-  retryMillis: "--retry-for",
+  timeoutMs: "--timeout",
+  windowMs: "--window",
+  retryMs: "--retry-for",
 };
 const MILLIS: Record<string, number> = { ms: 1, s: 1000, m: 60_000, h: 3_600_000 };
 
@@ -39,7 +39,7 @@ interface Flags extends Omit<RelayOptions, "budget">, BudgetFlags {
   retryFor?: string;
 }
 
-function toMillis(flag: string, text: string | undefined): number | undefined {
+function toMs(flag: string, text: string | undefined): number | undefined {
   if (text === undefined) return undefined;
   const match = /^(\d+(?:\.\d+)?)(ms|s|m|h)$/.exec(text);
   if (match) return Math.round(Number(match[1]) * MILLIS[match[2]]);
@@ -78,17 +78,17 @@ function createLog(): (line: string) => void {
   };
 }
 
-async function openRelay(given: Flags, timeoutMillis: number): Promise<Relay> {
+async function openRelay(given: Flags, timeoutMs: number): Promise<Relay> {
   const flags = await withConfig(given);
   const { forward, backend, maxRequestBytes, maxDepth, maxInflightBytes } = flags;
   const { createRelay } = await import("../service/relay/relay.js");
   const options = {
     ...policyOf(flags),
-    ...{ forward, backend, maxRequestBytes, maxDepth, maxInflightBytes, timeoutMillis },
+    ...{ forward, backend, maxRequestBytes, maxDepth, maxInflightBytes, timeoutMs },
     headers: toHeaders(flags.header),
     budget: budgetOf(flags),
-    windowMillis: toMillis("--window", flags.window),
-    retryMillis: toMillis("--retry-for", flags.retryFor),
+    windowMs: toMs("--window", flags.window),
+    retryMs: toMs("--retry-for", flags.retryFor),
     log: createLog(),
   };
   return withFlags(() => createRelay(options), NAMES);
@@ -115,14 +115,11 @@ async function listen(server: Server, text: string): Promise<string> {
 }
 
 async function serve(flags: Flags): Promise<void> {
-  const timeoutMillis = toMillis("--timeout", flags.timeout) ?? 10_000;
-  const relay = await openRelay(flags, timeoutMillis);
+  const timeoutMs = toMs("--timeout", flags.timeout) ?? 10_000;
+  const relay = await openRelay(flags, timeoutMs);
   // The relay times a body that it reads. These are for headers, and for the rest of a body that it has refused.
-  const timeouts = { headersTimeout: timeoutMillis, requestTimeout: 2 * timeoutMillis + 1000 };
-  const server = createServer(
-    { ...timeouts, connectionsCheckingInterval: Math.min(timeoutMillis, 1000) },
-    relay.handler,
-  );
+  const timeouts = { headersTimeout: timeoutMs, requestTimeout: 2 * timeoutMs + 1000 };
+  const server = createServer({ ...timeouts, connectionsCheckingInterval: Math.min(timeoutMs, 1000) }, relay.handler);
   const url = await listen(server, flags.listen);
   const stopped = once(drainSignal(), "abort");
   process.on("SIGHUP", () => void reload(relay, flags));

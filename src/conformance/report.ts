@@ -1,7 +1,7 @@
 import { printable } from "../core/checks.js";
 import { type Check, type ConformanceCheck, FALSE_ALARM } from "./check.js";
 
-export interface Report {
+export interface ConformanceReport {
   passed: boolean;
   /** An upper estimate of the chance that a correct subject with fresh seeds fails this run. */
   falseAlarmRate: number;
@@ -14,7 +14,7 @@ export interface Report {
 const NO_SEED_PASSES = 0.65 ** 20;
 
 /** `searches` is the number of probabilities for which a seed had to be found. */
-export function reportOf(checks: Check[], searches: number, skipped: string[] = []): Report {
+export function reportOf(checks: Check[], searches: number, skipped: string[] = []): ConformanceReport {
   const comparisons = checks.reduce((sum, check) => sum + check.comparisons, 0);
   return {
     passed: checks.every(({ passed }) => passed),
@@ -25,7 +25,7 @@ export function reportOf(checks: Check[], searches: number, skipped: string[] = 
 }
 
 /** A table, with a heading for each subject. */
-export function formatReport({ checks, skipped, falseAlarmRate }: Report): string {
+export function formatReport({ checks, skipped, falseAlarmRate }: ConformanceReport): string {
   const width = Math.max(...checks.map(({ name }) => name.length));
   const rows = checks.flatMap(({ subject, name, passed, detail }, i) => [
     ...(subject === checks.at(i - 1)?.subject && i > 0 ? [] : [printable(subject)]),

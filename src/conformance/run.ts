@@ -4,7 +4,7 @@ import { SCHEMES, type Scheme } from "../core/policy.js";
 import type { Sampler } from "../sdk/sampler.js";
 import { DRAFT, FINAL, runAppendix } from "./appendix.js";
 import { runPowerTests } from "./power.js";
-import { type Report, reportOf } from "./report.js";
+import { type ConformanceReport, reportOf } from "./report.js";
 import { checkShipped } from "./shipped.js";
 import type { BatchFunction, Seeding, Subject } from "./subject.js";
 
@@ -45,7 +45,7 @@ async function creatorOf({ sampler, batch }: ConformanceOptions): Promise<Subjec
 }
 
 /** Runs the specification's statistical test, and two-sided tests that have the power it lacks. It takes some seconds. */
-export async function runConformance(options: ConformanceOptions = {}): Promise<Report> {
+export async function runConformance(options: ConformanceOptions = {}): Promise<ConformanceReport> {
   const {
     scheme = "threshold",
     name = "Subject",

@@ -5,7 +5,7 @@ import { OptionError } from "../core/errors.js";
 import { FIELDS } from "../core/facts.js";
 import { COUNT, DURATION, RANDOMNESS, SOURCE, type SpanTable, TWIN } from "../core/span-table.js";
 import type { OtlpRequest } from "../engine/request.js";
-import { type Report, reportOf } from "./report.js";
+import { type EstimateReport, reportOf } from "./report.js";
 import type { SdkSpan } from "./sdk-span.js";
 import { SOURCE_KEYS, type SourceOptions, SpanSource, checkNames } from "./source.js";
 import { Tally, type TallyLimits, type TallyState } from "./tally.js";
@@ -32,7 +32,7 @@ export interface Estimator {
   /** Returns the number of spans. After an error none has been added. */
   add(request: OtlpRequest): number;
   addSpans(spans: Iterable<SdkSpan>): number;
-  report(): Report;
+  report(): EstimateReport;
   /** For `postMessage` to an estimator with the same `by`. It is not a format to store. */
   exportState(): object;
   merge(state: object): void;
@@ -140,7 +140,7 @@ class SpanEstimator implements Estimator {
     return length;
   }
 
-  report(): Report {
+  report(): EstimateReport {
     if (!this.#tally.hasChildren) return reportOf(this.#tally, this.#by);
     // On a copy, since a root may yet come.
     const settled = new Tally(this.#limits);

@@ -1,6 +1,6 @@
 import { type Quantity, type RatedSpan, linkOf, parentLinkOf } from "./ertl.js";
 
-export type ServiceSpan = RatedSpan & { service: string };
+type ServiceSpan = RatedSpan & { service: string };
 
 export interface LinkOptions {
   /**

@@ -34,7 +34,7 @@ export interface SpanEstimate extends Interval {
   };
 }
 
-export interface Report {
+export interface EstimateReport {
   spans: SpanEstimate;
   /** Null once there were more traces than the limit. `inconsistent` ones have more than one r or `rv`. */
   traces: (Interval & { inconsistent: number }) | null;
@@ -95,7 +95,7 @@ function group<Fields>(
     .map(([, { index, fields, counters }]) => ({ ...fields, ...estimateOf(counters, spreads?.[index]) }));
 }
 
-function warningsOf({ spans, traces, groups }: Omit<Report, "warnings">, withoutId: number): string[] {
+function warningsOf({ spans, traces, groups }: Omit<EstimateReport, "warnings">, withoutId: number): string[] {
   const counts: [number, string][] = [
     [spans.unknown, "Spans of unknown count, which are in no estimate"],
     [spans.assumed, "Spans with no sign of sampling, each taken to count 1"],
@@ -118,7 +118,7 @@ function warningsOf({ spans, traces, groups }: Omit<Report, "warnings">, without
     : [...warnings, "There were more traces than the limit, so there are no intervals and no trace counts."];
 }
 
-export function reportOf(tally: Tally, by: readonly string[]): Report {
+export function reportOf(tally: Tally, by: readonly string[]): EstimateReport {
   const traces = tally.ledger?.countTraces();
   const spreadsOf = tally.ledger?.spreads();
   const serviceOf = ({ service }: Series): string => service ?? "(other services)";

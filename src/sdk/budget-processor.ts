@@ -10,15 +10,15 @@ import { type SpanBuffer, TraceBuffer, WeightedBuffer } from "./span-buffers.js"
 const MAX_TIMER = 2 ** 31 - 1;
 
 /** Give one of `traces` and `spans`. */
-export interface BudgetOptions extends RandomOptions {
+export interface BudgetSpanProcessorOptions extends RandomOptions {
   traces?: number | undefined;
   spans?: number | undefined;
   /** `"trace"`, the default, keeps traces whole. `"weighted"` keeps exactly `spans`, and splits traces. */
   reservoir?: "trace" | "weighted" | undefined;
   /** The default is 5,000. */
-  intervalMillis?: number | undefined;
+  intervalMs?: number | undefined;
   /** The default is 30,000. */
-  exportTimeoutMillis?: number | undefined;
+  exportTimeoutMs?: number | undefined;
   /** The most spans to hold before an interval ends early. By default 100,000, or four times a budget of spans. */
   maxHeldSpans?: number | undefined;
 }
@@ -31,19 +31,19 @@ export class BudgetSpanProcessor<Span extends EndedSpan> {
   readonly #timer: ReturnType<typeof setInterval>;
   #shutdown: Promise<void> | undefined;
 
-  constructor(exporter: SpanExporter<Span>, options: BudgetOptions) {
+  constructor(exporter: SpanExporter<Span>, options: BudgetSpanProcessorOptions) {
     const keys = [
       "traces",
       "spans",
       "reservoir",
-      "intervalMillis",
-      "exportTimeoutMillis",
+      "intervalMs",
+      "exportTimeoutMs",
       "maxHeldSpans",
       ...RANDOM_KEYS,
     ] as const;
     const given = checkKeys("options", options, keys);
-    const { traces, spans, reservoir = "trace", intervalMillis = 5000, exportTimeoutMillis = 30_000 } = given;
-    this.#queue = new ExportQueue(exporter, checkInteger("exportTimeoutMillis", exportTimeoutMillis, 1, MAX_TIMER));
+    const { traces, spans, reservoir = "trace", intervalMs = 5000, exportTimeoutMs = 30_000 } = given;
+    this.#queue = new ExportQueue(exporter, checkInteger("exportTimeoutMs", exportTimeoutMs, 1, MAX_TIMER));
     if (checkChoice("reservoir", reservoir, ["trace", "weighted"]) === "trace")
       this.#buffer = new TraceBuffer({ traces, spans });
     else if (traces !== undefined)
@@ -66,7 +66,7 @@ export class BudgetSpanProcessor<Span extends EndedSpan> {
       () => {
         if (this.#queue.isIdle) this.#flushInBackground();
       },
-      checkInteger("intervalMillis", intervalMillis, 1, MAX_TIMER),
+      checkInteger("intervalMs", intervalMs, 1, MAX_TIMER),
     );
     (this.#timer as Partial<NodeJS.Timeout>).unref?.();
   }

@@ -26,14 +26,14 @@ function probability(value: number): Sampler {
   };
 }
 
-export interface SharedClockOptions {
+export interface OpenCensusRateLimitingOptions {
   /** At least 8 bytes, zero at first. Samplers that are given the same, in any thread, share one limit. */
   shared?: SharedArrayBuffer | undefined;
   /** The time in milliseconds, on which all the threads must agree. By default the time since 1970. */
   clock?: Clock | undefined;
 }
 
-function rateLimiting(tracesPerSecond: number, options: SharedClockOptions = {}): Sampler {
+function rateLimiting(tracesPerSecond: number, options: OpenCensusRateLimitingOptions = {}): Sampler {
   checkPositive("tracesPerSecond", tracesPerSecond);
   const given = checkKeys("options", options, ["shared", "clock"]);
   const clock = checkClock(given.clock ?? ((): number => performance.timeOrigin + performance.now()));

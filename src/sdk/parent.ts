@@ -21,7 +21,7 @@ import {
 } from "./sampler.js";
 
 /** As for the SDK's `ParentBasedSampler`. Where no sampler is given, the span follows its parent. */
-export interface ParentSamplerConfig {
+export interface ParentSamplerOptions {
   root: Sampler;
   remoteParentSampled?: Sampler | undefined;
   remoteParentNotSampled?: Sampler | undefined;
@@ -41,8 +41,8 @@ class Delegates {
   readonly #rootIsAlwaysOn: boolean;
   readonly #children: (Sampler | undefined)[];
 
-  constructor(config: unknown) {
-    const given = checkKeys("config", config, ["root", ...CHILD_CASES]);
+  constructor(options: unknown) {
+    const given = checkKeys("options", options, ["root", ...CHILD_CASES]);
     this.#root = checkSampler("root", given.root);
     this.#rootIsAlwaysOn = isAlwaysOn(this.#root);
     this.#children = CHILD_CASES.map((name) =>
@@ -88,9 +88,9 @@ function validated(parent: SpanContext, ot: Ot): SpanContext {
 export class ParentConsistentProbabilityBasedSampler implements Sampler {
   readonly #delegates: Delegates;
 
-  constructor(config: ParentSamplerConfig) {
-    this.#delegates = new Delegates(config);
-    markConsistent(this, isConsistent(config.root));
+  constructor(options: ParentSamplerOptions) {
+    this.#delegates = new Delegates(options);
+    markConsistent(this, isConsistent(options.root));
   }
 
   shouldSample(...span: SamplingArguments): SamplingResult {
@@ -123,8 +123,8 @@ function followThreshold(parent: SpanContext, traceId: string): SamplingResult {
 export class ParentThresholdSampler implements Sampler {
   readonly #delegates: Delegates;
 
-  constructor(config: ParentSamplerConfig) {
-    this.#delegates = new Delegates(config);
+  constructor(options: ParentSamplerOptions) {
+    this.#delegates = new Delegates(options);
   }
 
   shouldSample(...span: SamplingArguments): SamplingResult {

@@ -9,7 +9,7 @@ import { RANDOM_KEYS, type RandomOptions, Randomness } from "./randomness.js";
 import { type Sampler, type SamplingResult, markConsistent } from "./sampler.js";
 import { decideByThreshold, digitsOf } from "./threshold.js";
 
-export interface RateLimitingOptions extends RandomOptions {
+export interface RateLimitingSamplerOptions extends RandomOptions {
   scheme?: Policy["scheme"];
   /** How long the rate is smoothed over. The default is 2. */
   adaptationSeconds?: number | undefined;
@@ -25,7 +25,7 @@ export class RateLimitingSampler implements Sampler {
   /** Only the p/r scheme draws. */
   readonly #randomness: Randomness | undefined;
 
-  constructor(spansPerSecond: number, options: RateLimitingOptions = {}) {
+  constructor(spansPerSecond: number, options: RateLimitingSamplerOptions = {}) {
     const given = checkKeys("options", options, ["scheme", "adaptationSeconds", "clock", ...RANDOM_KEYS]);
     const { scheme = "threshold", adaptationSeconds = ADAPTATION_SECONDS } = given;
     this.#spansPerSecond = checkPositive("spansPerSecond", spansPerSecond);

@@ -21,7 +21,7 @@ function setUp(options, { sampler, answer = (done) => done({ code: 0 }) } = {}) 
     shutdown: async () => void (backend.isShutDown = true),
   };
   const nextId = seededIds(2);
-  const processor = new BudgetSpanProcessor(exporter, { intervalMillis: 2 ** 30, ...options });
+  const processor = new BudgetSpanProcessor(exporter, { intervalMs: 2 ** 30, ...options });
   const provider = new BasicTracerProvider({
     spanProcessors: [processor],
     idGenerator: { generateTraceId: () => nextId(), generateSpanId: () => nextId(16) },
@@ -74,7 +74,7 @@ test("over many spans it keeps the traces with the highest randomness, whole", a
 });
 
 test("each interval has its own budget", async (t) => {
-  const { backend, provider, end } = setUp({ traces: 5, intervalMillis: 10 });
+  const { backend, provider, end } = setUp({ traces: 5, intervalMs: 10 });
   // The processor's timer does not keep the process alive.
   const alive = setInterval(() => undefined, 1000);
   t.teardown(() => clearInterval(alive));
@@ -115,7 +115,7 @@ test("an exporter that fails or stalls makes the flush reject, and the processor
     () => undefined,
     (done) => done({ code: 0 }),
   ];
-  const { processor, end } = setUp({ traces: 1, exportTimeoutMillis: 20 }, { answer: (done) => answers.shift()(done) });
+  const { processor, end } = setUp({ traces: 1, exportTimeoutMs: 20 }, { answer: (done) => answers.shift()(done) });
   for (const message of ["refused", /did not answer within 20 ms/])
     await t.throwsAsync((end(), processor.forceFlush()), { message });
   await t.notThrowsAsync((end(), processor.shutdown()));

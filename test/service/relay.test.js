@@ -101,7 +101,7 @@ test.serial("the backend's partial success is passed on", async (t) => {
 });
 
 test.serial("a passing failure is retryable, a permanent one is not, and neither shows a header", async (t) => {
-  const { backend, origin, log } = await setUp(t, { timeoutMillis: 1500, headers: { authorization: "Bearer hush" } });
+  const { backend, origin, log } = await setUp(t, { timeoutMs: 1500, headers: { authorization: "Bearer hush" } });
   const halfAnswer = (response) => response.writeHead(200, { "content-length": 9 }).write("{");
   for (const [behaviour, status, retryAfter = null] of [
     [answering(429, { "retry-after": "7" }), 429, "7"],
@@ -145,7 +145,7 @@ test.serial("bytes in flight are bounded, and close waits for the backend", asyn
 });
 
 test.serial("a slow client times out, and gives back its bytes", async (t) => {
-  const { origin } = await setUp(t, { timeoutMillis: 100 });
+  const { origin } = await setUp(t, { timeoutMs: 100 });
   const request = httpRequest(`${origin}/v1/traces`, { method: "POST", headers: AS_JSON });
   request.on("error", () => undefined).write("{");
   t.is((await once(request, "response"))[0].statusCode, 408);
@@ -153,7 +153,7 @@ test.serial("a slow client times out, and gives back its bytes", async (t) => {
 });
 
 test.serial("a budget answers first, and retries the window's frame", async (t) => {
-  const { backend, origin } = await setUp(t, { probability: undefined, budget: { traces: 1 }, windowMillis: 50 });
+  const { backend, origin } = await setUp(t, { probability: undefined, budget: { traces: 1 }, windowMs: 50 });
   backend.script.push(answering(503), resetting);
   const accepted = once(backend.server, "accepted");
   t.is((await post(origin, protobuf)).status, 200);
@@ -171,8 +171,8 @@ test.serial("a budget delivers on close, and counts what is refused or outlasts 
   ]) {
     const { backend, relay, origin } = await setUp(t, {
       budget: { spans: 10 },
-      retryMillis: 500,
-      windowMillis: 60_000,
+      retryMs: 500,
+      windowMs: 60_000,
     });
     backend.script.push(...script);
     await post(origin, json, AS_JSON);
@@ -194,7 +194,7 @@ test.serial("a bad option is named without its secret", (t) => {
     [{ forward, headers: { key: "hush\n" } }, "headers"],
     [{ forward, headers: { "key hush": "" } }, "headers"],
     [{ forward, headers: { "Content-Length": "1" } }, "headers"],
-    [{ forward, windowMillis: 5 }, "windowMillis"],
+    [{ forward, windowMs: 5 }, "windowMs"],
     [{ forward, budget: { traces: 1 }, maxSpansPerSecond: 1 }, "maxSpansPerSecond"],
   ]) {
     const error = t.throws(() => createRelay({ probability: 1, ...options }));

@@ -1,7 +1,7 @@
 // One page with no script and no outside resource. All text goes in through `text`.
 
 import { printable } from "../../core/checks.js";
-import type { Interval, Report } from "../report.js";
+import type { Interval, EstimateReport } from "../report.js";
 import { groupRows } from "./table.js";
 import { intervalText, millisText, probabilityText, whole } from "./words.js";
 
@@ -48,7 +48,7 @@ function table([heading, ...rows]: string[][], labels: number, charts?: string[]
   return `<div class="scroll"><table>${rowOf("th", heading, "")}\n${body.join("\n")}</table></div>${more}`;
 }
 
-function servicesTable({ services }: Report): string {
+function servicesTable({ services }: EstimateReport): string {
   const most = services.reduce((top, { high, estimate, observed }) => Math.max(top, high ?? estimate, observed), 0);
   const rows = services.map((one) => [one.service, whole(one.observed), whole(one.estimate), intervalText(one)]);
   const charts = services.map(
@@ -57,7 +57,7 @@ function servicesTable({ services }: Report): string {
   return table([["service", "observed", "estimate", "95% interval"], ...rows], 1, charts);
 }
 
-function durationTable({ spans: { durationMs }, boundsMs }: Report): string {
+function durationTable({ spans: { durationMs }, boundsMs }: EstimateReport): string {
   const rows = durationMs.buckets.map((count, i) => [
     i < boundsMs.length ? `${whole(boundsMs[i - 1] ?? 0)} to ${whole(boundsMs[i])} ms` : "longer",
     whole(count),
@@ -69,7 +69,7 @@ function durationTable({ spans: { durationMs }, boundsMs }: Report): string {
   return `${table([["duration", "estimate"], ...rows], 1, charts)}<p>${text(quantiles.join(", "))}</p>`;
 }
 
-export function formatHtml(report: Report): string {
+export function formatHtml(report: EstimateReport): string {
   const { spans, traces, probabilities, warnings, by } = report;
   const totals = Object.entries({ spans, traces }).flatMap(([name, total]) =>
     total

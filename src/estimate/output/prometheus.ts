@@ -1,7 +1,7 @@
 // Prometheus's text format. Its samples are doubles, so no weight is rounded.
 
 import { printable } from "../../core/checks.js";
-import type { Report, SpanEstimate } from "../report.js";
+import type { EstimateReport, SpanEstimate } from "../report.js";
 
 const OVERFLOW = "otel_metric_overflow";
 
@@ -28,7 +28,7 @@ function quoted(value: string): string {
     .join("\\n")}"`;
 }
 
-export function formatPrometheus({ by, groups, boundsMs }: Report): string {
+export function formatPrometheus({ by, groups, boundsMs }: EstimateReport): string {
   const names = labelNames(by);
   const lines: string[] = [];
 

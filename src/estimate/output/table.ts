@@ -1,5 +1,5 @@
 import { printable } from "../../core/checks.js";
-import type { Report } from "../report.js";
+import type { EstimateReport } from "../report.js";
 import { intervalText, millisText, probabilityText, whole } from "./words.js";
 
 const MAX_LABEL = 60;
@@ -10,7 +10,7 @@ function labelText(label: string): string {
 }
 
 /** The rows of the groups, under a heading. Labels come first, as they are. */
-export function groupRows({ by, groups }: Report): string[][] {
+export function groupRows({ by, groups }: EstimateReport): string[][] {
   return [
     [...by, "observed", "estimate", "95% interval", "errors", "p50 ms", "p90 ms", "p99 ms"],
     ...groups.map((group) => [
@@ -25,7 +25,7 @@ export function groupRows({ by, groups }: Report): string[][] {
 }
 
 /** For a terminal. Control characters in names are made visible. */
-export function formatTable(report: Report): string {
+export function formatTable(report: EstimateReport): string {
   const { spans, traces, by, probabilities, warnings } = report;
   const rows = groupRows(report).map((cells) => cells.map(labelText));
   const widths = rows[0].map((_, column) => rows.reduce((width, cells) => Math.max(width, cells[column].length), 0));

@@ -33,7 +33,7 @@ export function budgetRoute(options: CheckedRelayOptions, outbox: Outbox, metric
     deliver(reservoir.flush());
     reservoir = next;
   };
-  const timer = setInterval(endWindow, options.windowMillis).unref();
+  const timer = setInterval(endWindow, options.windowMs).unref();
   return {
     take(body) {
       deliver(reservoir.add(body));

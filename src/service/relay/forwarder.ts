@@ -45,7 +45,7 @@ export class Forwarder {
 
   /** Every failure is a `Refusal`. */
   async send(body: Uint8Array, format: Format): Promise<Acceptance> {
-    const { forward, headers, timeoutMillis, log } = this.#options;
+    const { forward, headers, timeoutMs, log } = this.#options;
     const request = this.#client.request(forward, {
       method: "POST",
       agent: this.#agent,
@@ -53,8 +53,8 @@ export class Forwarder {
     });
     let late: Refusal | undefined;
     const timer = setTimeout(
-      () => request.destroy((late = new Refusal(504, `The backend did not answer in ${timeoutMillis} ms.`))),
-      timeoutMillis,
+      () => request.destroy((late = new Refusal(504, `The backend did not answer in ${timeoutMs} ms.`))),
+      timeoutMs,
     );
     let response: IncomingMessage;
     let answer: Buffer;

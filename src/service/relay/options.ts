@@ -25,15 +25,15 @@ export interface RelayOptions extends RelayPolicy, Pick<EngineOptions, "backend"
   /** Sent to the backend with each request. */
   headers?: Record<string, string> | undefined;
   /** For a client's body to arrive, and again for the backend to answer: 10,000 by default. */
-  timeoutMillis?: number | undefined;
+  timeoutMs?: number | undefined;
   /** Of the requests in hand and the frames not yet delivered: 256 MiB by default. */
   maxInflightBytes?: number | undefined;
   /** What to keep of each window. Requests are then answered before they are forwarded. */
   budget?: Pick<TraceReservoirOptions, "traces" | "spans" | "maxBytes"> | undefined;
   /** With a budget: 10,000 by default. */
-  windowMillis?: number | undefined;
+  windowMs?: number | undefined;
   /** With a budget, how long after its window a frame is still tried: 60,000 by default. */
-  retryMillis?: number | undefined;
+  retryMs?: number | undefined;
   /** Is told of each failure to forward, in a line that holds no header value. */
   log?: ((line: string) => void) | undefined;
 }
@@ -41,12 +41,12 @@ export interface RelayOptions extends RelayPolicy, Pick<EngineOptions, "backend"
 export interface CheckedRelayOptions {
   forward: URL;
   headers: Record<string, string>;
-  timeoutMillis: number;
+  timeoutMs: number;
   maxInflightBytes: number;
   maxRequestBytes: number;
   budget: object | undefined;
-  windowMillis: number;
-  retryMillis: number;
+  windowMs: number;
+  retryMs: number;
   log: (line: string) => void;
   /** These two are checked by the engine or reservoir that they make. */
   policy: RelayPolicy;
@@ -91,11 +91,11 @@ export function checkRelayOptions(value: unknown): CheckedRelayOptions {
   const {
     forward,
     headers,
-    timeoutMillis = 10_000,
+    timeoutMs = 10_000,
     maxInflightBytes = 2 ** 28,
     budget,
-    windowMillis,
-    retryMillis,
+    windowMs,
+    retryMs,
     log = (): void => undefined,
     backend,
     maxRequestBytes,
@@ -108,25 +108,25 @@ export function checkRelayOptions(value: unknown): CheckedRelayOptions {
     "maxDepth",
     "forward",
     "headers",
-    "timeoutMillis",
+    "timeoutMs",
     "maxInflightBytes",
     "budget",
-    "windowMillis",
-    "retryMillis",
+    "windowMs",
+    "retryMs",
     "log",
   ]);
-  for (const [name, given] of Object.entries({ windowMillis, retryMillis })) {
+  for (const [name, given] of Object.entries({ windowMs, retryMs })) {
     if (given !== undefined && budget === undefined) throw new OptionError(name, `${name} goes with a budget.`);
   }
   return {
     forward: checkUrl(forward),
     headers: checkHeaders(headers),
-    timeoutMillis: checkInteger("timeoutMillis", timeoutMillis, 1, DAY),
+    timeoutMs: checkInteger("timeoutMs", timeoutMs, 1, DAY),
     maxInflightBytes: checkInteger("maxInflightBytes", maxInflightBytes, 1, 2 ** 40),
     maxRequestBytes: checkMaxRequestBytes(maxRequestBytes),
     budget: budget === undefined ? undefined : checkKeys("budget", budget, ["traces", "spans", "maxBytes"], "budget."),
-    windowMillis: checkInteger("windowMillis", windowMillis ?? 10_000, 1, DAY),
-    retryMillis: checkInteger("retryMillis", retryMillis ?? 60_000, 1, DAY),
+    windowMs: checkInteger("windowMs", windowMs ?? 10_000, 1, DAY),
+    retryMs: checkInteger("retryMs", retryMs ?? 60_000, 1, DAY),
     log: typeof log === "function" ? (log as (line: string) => void) : refuse("log", "a function", log),
     policy: policy as RelayPolicy,
     engine: { backend, maxRequestBytes, maxDepth } as CheckedRelayOptions["engine"],

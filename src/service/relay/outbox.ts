@@ -44,7 +44,7 @@ export class Outbox {
   post(request: Uint8Array): void {
     const spans = this.#counter.sampleOtlp(request).stats.received;
     if (spans === 0) return;
-    const deadline = performance.now() + this.#options.retryMillis;
+    const deadline = performance.now() + this.#options.retryMs;
     const lane = this.#posted++ % LANES;
     this.#inflight.bytes += request.length;
     this.#lanes[lane] = this.#lanes[lane].then(async () => {

@@ -18,7 +18,7 @@ export function formatOf({ headers }: IncomingMessage): Format | undefined {
 
 function readBody(
   request: IncomingMessage,
-  { maxRequestBytes, timeoutMillis }: CheckedRelayOptions,
+  { maxRequestBytes, timeoutMs }: CheckedRelayOptions,
   claim: Claim,
 ): Promise<Buffer> {
   return new Promise((resolve, reject) => {
@@ -48,8 +48,8 @@ function readBody(
     };
     const onClose = (): void => fail(new Refusal(400, "The connection closed before the body ended."));
     const timer = setTimeout(
-      () => fail(new Refusal(408, `The body did not arrive in ${timeoutMillis} ms.`, { connection: "close" })),
-      timeoutMillis,
+      () => fail(new Refusal(408, `The body did not arrive in ${timeoutMs} ms.`, { connection: "close" })),
+      timeoutMs,
     );
     request.on("data", onData).on("end", onEnd).on("close", onClose);
   });

@@ -2,29 +2,7 @@ import js from "@eslint/js";
 import { defineConfig, globalIgnores } from "eslint/config";
 import globals from "globals";
 import typescript from "typescript-eslint";
-
-/** What each folder of src/ may import besides itself. Imports point one way. */
-const LAYERS = {
-  core: [],
-  wasm: ["core"],
-  otlp: ["core"],
-  engine: ["core", "wasm", "otlp"],
-  sdk: ["core", "otlp", "engine"],
-  estimate: ["core", "engine"],
-  conformance: ["core", "engine", "sdk"],
-  pool: ["core", "wasm", "otlp", "engine"],
-  service: ["core", "otlp", "engine", "pool"],
-  cli: ["core", "otlp", "engine", "estimate", "conformance", "pool", "service"],
-};
-/** The folders behind the main entry, which must load anywhere. */
-const PORTABLE = ["core", "wasm", "engine", "estimate"];
-
-function importRule(folder) {
-  const forbidden = Object.keys(LAYERS).filter((other) => other !== folder && !LAYERS[folder].includes(other));
-  const patterns = [{ regex: `^(\\.\\./)+(${forbidden.join("|")})/`, message: "See docs/architecture.md." }];
-  if (PORTABLE.includes(folder)) patterns.push({ regex: "^node:", message: "The main entry has no node: import." });
-  return { files: [`src/${folder}/**`], rules: { "no-restricted-imports": ["error", { patterns }] } };
-}
+import { oneWayImports } from "./scripts/one-way-imports.js";
 
 /** TypeScript's parser refuses AssemblyScript's `@inline` on a free function. */
 const withoutInline = {
@@ -36,6 +14,7 @@ const withoutInline = {
 export default defineConfig(
   globalIgnores(["build/", "dist/", "src/wasm/binary.ts"]),
   js.configs.recommended,
+  { files: ["test/**/*.ts"], extends: [typescript.configs.recommended] },
   { files: ["**/*.js"], languageOptions: { globals: globals.nodeBuiltin } },
   { files: ["**/*.{js,ts}"], ignores: ["assembly/**"], rules: { eqeqeq: "error" } },
   {
@@ -55,5 +34,9 @@ export default defineConfig(
     // Literals are 64-bit integers here, not doubles.
     rules: { "no-loss-of-precision": "off", "@typescript-eslint/explicit-function-return-type": "error" },
   },
-  Object.keys(LAYERS).map(importRule),
+  {
+    files: ["src/**/*.ts", "assembly/**/*.ts"],
+    plugins: { spansieve: { rules: { "one-way-imports": oneWayImports } } },
+    rules: { "spansieve/one-way-imports": "error" },
+  },
 );

@@ -4,5 +4,5 @@ const { exports } = JSON.parse(readFileSync(new URL("../package.json", import.me
 
 /** The package's code entries: the name that users import, and the stem of its file in src/ and dist/. */
 export const entries = Object.keys(exports)
-  .filter((path) => typeof exports[path] === "object")
+  .filter((path) => !/\.(wasm|json)$/.test(path))
   .map((path) => ({ name: `spansieve${path.slice(1)}`, file: path.slice(2) || "index" }));

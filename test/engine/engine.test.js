@@ -4,6 +4,7 @@ import { readFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import { runInNewContext } from "node:vm";
 import { InputError, OptionError, SpansieveError, createEngine } from "spansieve";
+import { limited, wasmFitsLimit } from "../support/address-space.js";
 import { BACKENDS, FORMS, id } from "../support/forms.js";
 
 const require = createRequire(import.meta.url);
@@ -159,12 +160,11 @@ test("without WebAssembly the engine falls back to the JS core and says so", (t)
 });
 
 (process.platform === "linux" ? test : test.skip)(
-  "with little address space the engine falls back and says so",
+  "with little address space the engine starts, and says so if it falls back",
   (t) => {
-    const run = spawnSync("sh", ["-c", 'ulimit -v 2097152 && exec "$0" -e "$1"', process.execPath, FALLBACK], {
-      input: request,
-      encoding: "utf8",
-    });
-    assertFallback(t, run, /memory/);
+    const [shell, ...args] = limited([process.execPath, "-e", FALLBACK]);
+    const run = spawnSync(shell, args, { input: request, encoding: "utf8" });
+    if (wasmFitsLimit()) t.deepEqual(JSON.parse(run.stdout), ["wasm", 1, null, null]);
+    else assertFallback(t, run, /memory/);
   },
 );

@@ -8,6 +8,7 @@ import { createServer } from "node:http";
 import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
 import { entries } from "../../scripts/entries.js";
+import { limited, wasmFitsLimit } from "../support/address-space.js";
 import { listen } from "../support/backend.js";
 import { folderWith } from "../support/command.js";
 import { zstd } from "../support/containers.js";
@@ -122,12 +123,12 @@ for (const format of Object.keys(EXTENSIONS)) {
 }
 
 (process.platform === "linux" ? test : test.skip)(
-  "with 2 GiB of address space, a bundle and the command fall back",
+  "with 2 GiB of address space, a bundle and the command start",
   (t) => {
-    const limited = (command) => ["sh", "-c", 'ulimit -v 2097152 && exec "$@"', "sh", ...command];
+    const says = wasmFitsLimit() ? /^(wasm|Kept 3 of 4)/ : /using its slower JS core/;
     const [folder, bundled] = bundle(t, consumer("engine.js"), "esm");
     const command = [join(projects.tarball, "node_modules/.bin/spansieve"), "sample", "--probability", "0.25"];
-    for (const one of [bundled, command]) assertSamples(t, folder, limited(one), { says: /using its slower JS core/ });
+    for (const one of [bundled, command]) assertSamples(t, folder, limited(one), { says });
   },
 );
 

@@ -41,7 +41,8 @@ const PROBABILITIES: usize = THRESHOLDS + BLOCK_SPANS * 8;
 const KEPT_THRESHOLDS: usize = PROBABILITIES + BLOCK_SPANS * 8;
 const KEPT_COUNTS: usize = KEPT_THRESHOLDS + BLOCK_SPANS * 8;
 const KEPT_FACTORS: usize = KEPT_COUNTS + BLOCK_SPANS * 8;
-const KEPT_KEYS: usize = KEPT_FACTORS + BLOCK_SPANS * 8;
+const KEPT_RANDOMNESS: usize = KEPT_FACTORS + BLOCK_SPANS * 8;
+const KEPT_KEYS: usize = KEPT_RANDOMNESS + BLOCK_SPANS * 8;
 const KEPT_INDICES: usize = KEPT_KEYS + BLOCK_SPANS * KEY_BYTES;
 const R_VALUES: usize = KEPT_INDICES + BLOCK_SPANS * 4;
 const P_VALUES: usize = R_VALUES + BLOCK_SPANS;
@@ -130,6 +131,7 @@ export class Block {
     columns.keptPValues = this.at(KEPT_P_VALUES);
     columns.keptCounts = this.at(KEPT_COUNTS);
     columns.keptFactors = this.at(KEPT_FACTORS);
+    columns.keptRandomness = this.at(KEPT_RANDOMNESS);
     columns.keptKeys = this.at(KEPT_KEYS);
   }
 
@@ -138,6 +140,7 @@ export class Block {
   clear(): void {
     const columns = this.columns;
     columns.randomness = columns.thresholds = columns.rValues = columns.pValues = 0;
+    columns.malformedMembers = 0;
     this.count = 0;
   }
 
@@ -177,7 +180,10 @@ export class Block {
       columns.rValues = this.at(R_VALUES);
       columns.pValues = this.at(P_VALUES);
     }
-    if (parsed.hasMalformedMember) this.tally.malformedMember++;
+    if (parsed.hasMalformedMember) {
+      this.tally.malformedMember++;
+      columns.malformedMembers |= (<u64>this.policy.failsAsCollector) << row;
+    }
     if (parsed.hasRest) {
       const extent = this.extent(row);
       extent.rest = text;
@@ -242,7 +248,7 @@ export class Block {
   writeTracestate(slot: u32): usize {
     const row = this.keptRow(slot);
     const extent = this.extent(row);
-    const rv = load<u64>(this.at(RANDOMNESS) + row * 8);
+    const rv = load<u64>(this.policy.hashes ? this.at(KEPT_RANDOMNESS) + slot * 8 : this.at(RANDOMNESS) + row * 8);
     const th = load<u64>(this.at(KEPT_THRESHOLDS) + slot * 8);
     const p = load<u8>(this.at(KEPT_P_VALUES) + slot);
     const r = load<u8>(this.at(KEPT_R_VALUES) + slot);

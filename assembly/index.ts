@@ -27,7 +27,7 @@ export { addWeighted, measureRuns } from "./reservoir/varopt";
 export const TALLY: usize = 0;
 export const OUTCOME: usize = 64;
 export const COLUMNS: usize = 128;
-const POLICY: usize = 192;
+const POLICY: usize = 208;
 const READER: usize = 320;
 const LEXER: usize = 384;
 const PATCHER: usize = 448;
@@ -43,24 +43,12 @@ export function configure(
   context: usize,
   probability: f64,
   precision: i32,
-  proportional: bool,
-  powerOfTwo: bool,
-  dropInvalid: bool,
+  flags: u32,
+  hashSeed: u32,
   share: f64,
   floor: u64,
-  holding: bool,
 ): void {
-  setPolicy(
-    changetype<Policy>(context + POLICY),
-    probability,
-    precision,
-    proportional,
-    powerOfTwo,
-    dropInvalid,
-    share,
-    floor,
-    holding,
-  );
+  setPolicy(changetype<Policy>(context + POLICY), probability, precision, flags, hashSeed, share, floor);
 }
 
 function openBlock(context: usize, facts: usize, keys: usize, table: usize): Block {

@@ -3,6 +3,7 @@
 
 import { equal } from "./bytes";
 import { Facts, Type, readNumber } from "./facts";
+import { parsePriority } from "./host";
 
 /** As `OPERATORS` in src/core/rules.ts. */
 const enum Operator {
@@ -12,6 +13,7 @@ const enum Operator {
   StartsWith,
   Is,
   Between,
+  Priority,
 }
 
 
@@ -36,15 +38,20 @@ export class Rule {
   kept: u32;
 }
 
+/** One digit is the same in either syntax, and is what a priority in text nearly always is. */
+function readText(operator: Operator, text: usize, length: usize): f64 {
+  return operator == Operator.Priority && length != 1 ? parsePriority(text, length) : readNumber(text, length);
+}
+
 
 @inline
 function passes(facts: Facts, test: Test): bool {
   const fact = facts.at(test.slot);
   const operator = test.operator;
-  if (operator == Operator.Between) {
+  if (operator >= Operator.Between) {
     // Free of branches but for text, since which attributes a span has is hard to predict.
     const isText = fact.type == Type.Text;
-    const number = isText ? readNumber(fact.text, fact.length) : fact.number;
+    const number = isText ? readText(operator, fact.text, fact.length) : fact.number;
     return <bool>(
       ((<u32>(isText || fact.type == Type.Number)) & (<u32>(number >= test.low)) & (<u32>(number <= test.high)))
     );

@@ -10,6 +10,7 @@ export class Tally {
   malformedMember: u32;
   tracestateOverflow: u32;
   unusableAdjustedCount: u32;
+  sampledBefore: u32;
   /** At byte 40. Summed only under a rate limit; see offered.ts. */
   offered: f64;
 

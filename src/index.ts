@@ -1,3 +1,4 @@
+export { type CollectorOptions, policyFromCollector } from "./core/collector-config.js";
 export { type ErrorCode, InputError, OptionError, SpansieveError } from "./core/errors.js";
 export type { Policy } from "./core/policy.js";
 export type { Rule } from "./core/rule-syntax.js";

@@ -29,10 +29,14 @@ export class Columns {
   keptPValues: usize; // u8
   /** f64; NaN if unknown. */
   keptCounts: usize;
+  /** u64; filled only by a policy that hashes. */
+  keptRandomness: usize;
   /** f64, or not in use: by how much this stage thinned the span; NaN if it was let through undecided. */
   keptFactors: usize;
   /** A Key each, or not in use. */
   keptKeys: usize;
+  /** A bit for each row of a block that has a malformed member, if the policy fails on those. */
+  malformedMembers: u64;
 
 
   @inline

@@ -4,14 +4,14 @@ import { Tally } from "../tally";
 import { ABSENT_BYTE, CHUNK, Columns } from "./columns";
 import { offeredBy } from "./offered";
 import { Policy } from "./policy";
-import { screenRValues, screenRandomness, topBytes } from "./screen";
+import { screenHashes, screenRValues, screenRandomness, topBytes } from "./screen";
 import { settle } from "./settle";
 
 /** Decides `count` rows, adds to `tally`, and returns the number kept. */
 export function decide(policy: Policy, columns: Columns, tally: Tally, count: u32): u32 {
   const extras = columns.randomness | columns.thresholds | columns.rValues | columns.pValues | columns.probabilities;
   const kept =
-    extras == 0 && !policy.powerOfTwo
+    extras == 0 && !policy.powerOfTwo && !policy.hashes && columns.malformedMembers == 0
       ? decideTraceIds(policy, columns, tally, count)
       : decideColumns(policy, columns, tally, count);
   if (policy.isLimited) tally.offered += offeredBy(policy, columns, count);
@@ -66,9 +66,11 @@ function decideColumns(policy: Policy, columns: Columns, tally: Tally, count: u3
   let kept: u32 = 0;
   for (let first: u32 = 0; first < count; first += CHUNK) {
     const rows = min(count - first, CHUNK);
-    let passed = allOf(rows);
-    if (byRandomness) passed &= screenRandomness(policy, columns, first, rows);
-    else if (byRValues) passed &= screenRValues(policy, columns, first, rows);
+    let screened = u64.MAX_VALUE;
+    if (byRValues) screened = screenRValues(policy, columns, first, rows);
+    else if (byRandomness && !policy.hashes) screened = screenRandomness(policy, columns, first, rows);
+    else if (byRandomness && columns.traceIds) screened = screenHashes(policy, columns, first, rows);
+    let passed = (screened | columns.malformedMembers) & allOf(rows);
     for (let i: u32 = 0; i < rows; i += 16) v128.store(columns.decisions + first + i, i8x16.splat(0));
     for (; passed != 0; passed &= passed - 1) {
       kept += <u32>settle(policy, columns, tally, first + <u32>ctz(passed), kept);

@@ -11,7 +11,7 @@ export function offeredBy(policy: Policy, columns: Columns, count: u32): f64 {
     const th = columns.thresholds ? load<u64>(columns.thresholds + row * 8) : ABSENT;
     const p = columns.pValues ? <u32>load<u8>(columns.pValues + row) : 0;
     const before = th < NEVER ? thresholdToProbability(th) : p <= MAX_R ? 1 / twoToThe(p) : 1;
-    offered += policy.proportional ? probability : min(probability / before, 1);
+    offered += min(policy.proportional ? probability : probability / before, 1);
   }
   return offered;
 }

@@ -1,5 +1,19 @@
+import { bucketThreshold, hashOfSeed } from "../hash-seed";
 import { ZERO_COUNT_P, chooseP } from "../power-of-two";
 import { NEVER, probabilityToThreshold, thresholdToProbability } from "../threshold";
+
+/** In place of a probability: this stage does not thin the span, whatever is odd about it. */
+export const FORCED: f64 = Infinity;
+
+/** The numbers of the bits in `flags`. */
+const enum Flag {
+  Proportional,
+  PowerOfTwo,
+  DropInvalid,
+  FailsAsCollector,
+  Hashes,
+  Holding,
+}
 
 /** A validated policy, with what follows from its probability worked out once. */
 @unmanaged
@@ -18,12 +32,28 @@ export class Policy {
   /** No span with a lower r is kept. */
   lowestKeptR: u32;
   precision: i32;
+  hashOfSeed: u32;
   proportional: bool;
   powerOfTwo: bool;
   dropInvalid: bool;
+  failsAsCollector: bool;
+  hashes: bool;
   isLimited: bool;
   /** Whether kept spans stay as they are, for a reservoir to hold. */
   holding: bool;
+
+  thresholdOf(probability: f64): u64 {
+    return max(
+      this.hashes ? bucketThreshold(probability) : probabilityToThreshold(probability, this.precision),
+      this.floor,
+    );
+  }
+}
+
+
+@inline
+function has(flags: u32, flag: Flag): bool {
+  return <bool>((flags >> flag) & 1);
 }
 
 /** `share` is NaN without a rate limit. */
@@ -31,27 +61,29 @@ export function setPolicy(
   policy: Policy,
   probability: f64,
   precision: i32,
-  proportional: bool,
-  powerOfTwo: bool,
-  dropInvalid: bool,
+  flags: u32,
+  hashSeed: u32,
   share: f64,
   floor: u64,
-  holding: bool,
 ): void {
+  policy.probability = probability;
+  policy.precision = precision;
+  policy.proportional = has(flags, Flag.Proportional);
+  policy.powerOfTwo = has(flags, Flag.PowerOfTwo);
+  policy.dropInvalid = has(flags, Flag.DropInvalid);
+  policy.failsAsCollector = has(flags, Flag.FailsAsCollector);
+  policy.hashes = has(flags, Flag.Hashes);
+  policy.holding = has(flags, Flag.Holding);
+  policy.hashOfSeed = hashOfSeed(hashSeed);
   policy.isLimited = !isNaN(share);
   policy.share = policy.isLimited ? share : 1;
   policy.floor = floor;
   policy.floorP = floor == NEVER ? ZERO_COUNT_P : <u32>clz(NEVER - floor) - 7;
-  policy.holding = holding;
-  const threshold = max(probabilityToThreshold(probability * policy.share, precision), floor);
+
+  const threshold = policy.thresholdOf(probability * policy.share);
   const lowestP = max(chooseP(probability * policy.share, 0), policy.floorP);
-  policy.probability = probability;
   policy.threshold = threshold;
   policy.adjustedCount = 1 / thresholdToProbability(threshold);
-  policy.lowestKeptRandomness = powerOfTwo ? min(threshold, NEVER - (NEVER >> lowestP)) : threshold;
+  policy.lowestKeptRandomness = policy.powerOfTwo ? min(threshold, NEVER - (NEVER >> lowestP)) : threshold;
   policy.lowestKeptR = lowestP;
-  policy.precision = precision;
-  policy.proportional = proportional;
-  policy.powerOfTwo = powerOfTwo;
-  policy.dropInvalid = dropInvalid;
 }

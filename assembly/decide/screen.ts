@@ -2,6 +2,7 @@
 // pass a row that is then dropped, but never holds back one that is kept or counted as an oddity.
 // Bits from `rows` up mean nothing.
 
+import { BUCKETS, bucketsOfFour } from "../hash-seed";
 import { MAX_RANDOMNESS } from "../threshold";
 import { ABSENT, Columns } from "./columns";
 import { Policy } from "./policy";
@@ -61,6 +62,28 @@ export function screenRandomness(policy: Policy, columns: Columns, first: u32, r
     passed |= (<u64>i64x2.bitmask(pass)) << i;
   }
   return passed;
+}
+
+/** For rows without p or r, under a policy that hashes. A row with rv, th or a probability of its own passes. */
+export function screenHashes(policy: Policy, columns: Columns, first: u32, rows: u32): u64 {
+  const firstDropped = i32x4.splat(max(BUCKETS - <u32>(policy.threshold >> 42), 1));
+  let passed: u64 = 0;
+  for (let i: u32 = 0; i < rows; i += 4) {
+    const buckets = bucketsOfFour(columns.traceIds + (first + i) * 16, policy.hashOfSeed);
+    passed |= (<u64>i32x4.bitmask(i32x4.lt_s(buckets, firstDropped))) << i;
+  }
+  if (columns.randomness) passed |= unlike(columns.randomness + first * 8, rows, ABSENT);
+  if (columns.thresholds) passed |= unlike(columns.thresholds + first * 8, rows, ABSENT);
+  if (columns.probabilities)
+    passed |= unlike(columns.probabilities + first * 8, rows, reinterpret<u64>(policy.probability));
+  return passed;
+}
+
+function unlike(values: usize, rows: u32, usual: u64): u64 {
+  let bits: u64 = 0;
+  for (let i: u32 = 0; i < rows; i += 2)
+    bits |= (<u64>i64x2.bitmask(i64x2.ne(v128.load(values + i * 8), i64x2.splat(usual)))) << i;
+  return bits;
 }
 
 /** For rows with r and without th or rv, at one probability. An absent or malformed r is large, and passes. */

@@ -1,11 +1,12 @@
 // The sampling rules, one row at a time. The twin of src/core/decision.ts, where they are explained.
 
+import { hashRandomness } from "../hash-seed";
 import { MAX_R, ZERO_COUNT_P, chooseP, hashTrace, twoToThe } from "../power-of-two";
 import { deriveR } from "../r-values";
 import { Tally } from "../tally";
-import { NEVER, probabilityToThreshold, randomnessOfId, thresholdToProbability } from "../threshold";
+import { NEVER, randomnessOfId, thresholdToProbability } from "../threshold";
 import { ABSENT, ABSENT_BYTE, Columns } from "./columns";
-import { Policy } from "./policy";
+import { FORCED, Policy } from "./policy";
 
 /** Decides `row`. If it is kept, records it as the kept span number `slot` and returns true. */
 export function settle(policy: Policy, columns: Columns, tally: Tally, row: u32, slot: u32): bool {
@@ -16,28 +17,35 @@ export function settle(policy: Policy, columns: Columns, tally: Tally, row: u32,
   const probability = columns.probabilities ? load<f64>(columns.probabilities + row * 8) : policy.probability;
   const id = columns.traceIds + row * 16;
   const hasId = columns.traceIds != 0 && v128.any_true(v128.load(id));
-  const randomness = rv < NEVER ? rv : hasId ? randomnessOfId(id) : ABSENT;
+  let randomness = rv < NEVER ? rv : hasId ? randomnessOfId(id) : ABSENT;
 
   const badThOrRv = (th >= NEVER && th != ABSENT) || (rv >= NEVER && rv != ABSENT);
   const badR = r > MAX_R && r != ABSENT_BYTE;
   if (badThOrRv || badR || (p > ZERO_COUNT_P && p != ABSENT_BYTE)) tally.malformedValue++;
+
+  if (policy.hashes) store<u64>(columns.keptRandomness + slot * 8, rv < NEVER ? rv : ABSENT);
 
   const bringsPOrR = p != ABSENT_BYTE || r != ABSENT_BYTE;
   const bringsRv = rv != ABSENT && columns.thresholds != 0;
   if (th != ABSENT || !(bringsPOrR || (policy.powerOfTwo && !bringsRv))) {
     if (p <= ZERO_COUNT_P) tally.bothSchemes++;
     const incoming = badThOrRv ? ABSENT : th == ABSENT ? 0 : th;
-    return settleThreshold(
-      policy,
-      columns,
-      tally,
-      row,
-      slot,
-      probability,
-      randomness,
-      incoming,
-      badR ? ABSENT_BYTE : r,
-    );
+    const otherR = badR ? ABSENT_BYTE : r;
+    let invalid = policy.failsAsCollector && (badThOrRv || <bool>((columns.malformedMembers >> row) & 1));
+    if (!invalid && policy.hashes && !(policy.probability == 0 && probability == FORCED)) {
+      if ((rv & th) != ABSENT) {
+        invalid = policy.failsAsCollector;
+        tally.sampledBefore += <u32>invalid;
+      } else if (hasId) {
+        randomness = hashRandomness(id, policy.hashOfSeed);
+        store<u64>(columns.keptRandomness + slot * 8, randomness);
+      }
+    }
+    if (!invalid && randomness != ABSENT)
+      return settleThreshold(policy, columns, tally, row, slot, probability, randomness, incoming, otherR);
+    if (!invalid) tally.noRandomness++;
+    const count = incoming == ABSENT ? NaN : 1 / thresholdToProbability(incoming);
+    return settleInvalid(policy, columns, row, slot, probability, incoming, otherR, ABSENT_BYTE, count);
   }
 
   const unsampled = p == ABSENT_BYTE && (r == ABSENT_BYTE || (columns.pValues | columns.thresholds) == 0);
@@ -49,15 +57,33 @@ export function settle(policy: Policy, columns: Columns, tally: Tally, row: u32,
 /** The probability that a span should leave with, unless its own is lower. */
 @inline
 function targetOf(policy: Policy, probability: f64, before: f64): f64 {
+  if (probability == FORCED) return 1;
   if (policy.proportional) return probability * before * policy.share;
   return policy.share < 1 ? min(probability, before) * policy.share : probability;
 }
 
 
 @inline
-function letsThrough(policy: Policy, tally: Tally, probability: f64): bool {
-  tally.noRandomness++;
-  return !policy.dropInvalid && probability > 0;
+function keepsInvalid(policy: Policy, probability: f64): bool {
+  return probability == FORCED || (!policy.dropInvalid && probability > 0);
+}
+
+/** Drops a span, or lets it through undecided with the values that it came with. */
+function settleInvalid(
+  policy: Policy,
+  columns: Columns,
+  row: u32,
+  slot: u32,
+  probability: f64,
+  th: u64,
+  r: u32,
+  p: u32,
+  count: f64,
+): bool {
+  if (!keepsInvalid(policy, probability)) return false;
+  columns.keep(slot, row, th, r, p, count, NaN);
+  if (policy.holding) columns.setKey(slot, row, ABSENT);
+  return true;
 }
 
 /** `incoming` is ABSENT when the span's past is unknown. `r` only passes through. */
@@ -73,24 +99,21 @@ function settleThreshold(
   incoming: u64,
   r: u32,
 ): bool {
-  if (randomness == ABSENT) {
-    if (!letsThrough(policy, tally, probability)) return false;
-    const count = incoming == ABSENT ? NaN : 1 / thresholdToProbability(incoming);
-    columns.keep(slot, row, incoming, r, ABSENT_BYTE, count, NaN);
-    if (policy.holding) columns.setKey(slot, row, ABSENT);
-    return true;
+  let known = incoming <= randomness;
+  if (!known && incoming != ABSENT) {
+    tally.contradiction++;
+    if (policy.failsAsCollector) {
+      if (!keepsInvalid(policy, probability)) return false;
+      known = true;
+      incoming = 0;
+      probability = FORCED;
+    }
   }
-
-  const known = incoming <= randomness;
-  if (!known && incoming != ABSENT) tally.contradiction++;
   const before = known ? incoming : 0;
   const probabilityBefore = thresholdToProbability(before);
   const target = targetOf(policy, probability, probabilityBefore);
   const isUsual = target == policy.probability * policy.share;
-  const after = max(
-    before,
-    isUsual ? policy.threshold : max(probabilityToThreshold(target, policy.precision), policy.floor),
-  );
+  const after = max(before, isUsual ? policy.threshold : policy.thresholdOf(target));
   if (randomness < after) return false;
 
   const probabilityAfter = thresholdToProbability(after);
@@ -126,10 +149,8 @@ function settlePowerOfTwo(
       incoming = ABSENT_BYTE;
     }
   } else if (randomness == ABSENT) {
-    if (!letsThrough(policy, tally, probability)) return false;
-    columns.keep(slot, row, ABSENT, ABSENT_BYTE, incoming, countOfP(incoming), NaN);
-    if (policy.holding) columns.setKey(slot, row, ABSENT);
-    return true;
+    tally.noRandomness++;
+    return settleInvalid(policy, columns, row, slot, probability, ABSENT, ABSENT_BYTE, incoming, countOfP(incoming));
   }
 
   const before = incoming <= MAX_R ? incoming : 0;

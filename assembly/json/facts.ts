@@ -33,6 +33,11 @@ function findMember(lexer: Lexer, at: usize, key: string): usize {
   return 0;
 }
 
+/** The lexer's text as a number. Protobuf's JSON mapping spells the infinities as words. */
+function numberOf(lexer: Lexer): f64 {
+  return lexer.is("Infinity") ? Infinity : lexer.is("-Infinity") ? -Infinity : readNumber(lexer.text, lexer.length);
+}
+
 /** Of an AnyValue's members, the last that is not null counts. */
 function readValue(lexer: Lexer, fact: Fact, at: usize): void {
   fact.type = Type.Other;
@@ -47,8 +52,7 @@ function readValue(lexer: Lexer, fact: Fact, at: usize): void {
     at = readText(lexer, value);
     if (isText) fact.setText(lexer.text, lexer.length);
     else if (isBoolean) fact.setNumber(first == 0x74 ? 1 : 0, Type.Boolean);
-    else if (first != NULL)
-      fact.setNumber(isNumber ? readNumber(lexer.text, lexer.length) : 0, isNumber ? Type.Number : Type.Other);
+    else if (first != NULL) fact.setNumber(isNumber ? numberOf(lexer) : 0, isNumber ? Type.Number : Type.Other);
     at = lexer.next(at, CLOSE_OBJECT);
   }
 }

@@ -1,7 +1,8 @@
-// A policy file, in YAML or JSON, and the flags that override it.
+// A policy file or a Collector's configuration, in YAML or JSON, and the flags that override it.
 
 import { readFileSync } from "node:fs";
 import { checkKeys } from "../core/checks.js";
+import { isCollectorConfig, policyFromCollector } from "../core/collector-config.js";
 import { OptionError } from "../core/errors.js";
 import { POLICY_KEYS, checkPolicy } from "../core/policy.js";
 import { BAD_CALL, Failure, reasonOf } from "./failure.js";
@@ -21,7 +22,7 @@ async function parse(text: string): Promise<unknown> {
   const { parseDocument } = await import("yaml");
   // Whole numbers are read exactly, for the sake of a 64-bit seed.
   // YAML 1.2 ends a line at a lone CR, and the library does not.
-  const document = parseDocument(text.replace(/\r\n?/g, "\n"), { intAsBigInt: true, logLevel: "silent" });
+  const document = parseDocument(text.replace(/\r\n?/g, "\n"), { intAsBigInt: true, merge: true, logLevel: "silent" });
   const problem = document.errors.at(0) ?? document.warnings.at(0);
   if (problem) throw new Error(problem.message.split("\n")[0].replace(/:$/, "."));
   if (document.contents === null) throw new Error("it holds no policy.");
@@ -30,20 +31,30 @@ async function parse(text: string): Promise<unknown> {
   });
 }
 
+function toPolicy(parsed: unknown, processor: string | undefined): object {
+  if (isCollectorConfig(parsed)) return policyFromCollector(parsed, { processor, env: process.env });
+  if (processor !== undefined) throw new Error("it is no Collector's configuration, so --processor has no use.");
+  const policy = checkKeys("the policy", parsed, POLICY_KEYS);
+  // A probability may come from a flag instead, or not be needed.
+  checkPolicy({ probability: 1, ...policy });
+  return policy;
+}
+
 /** The flags, over the policy of the file that `config` names, if any. Errors in the file name it and the key. */
-export async function withConfig<Flags extends { config?: string }>({
+export async function withConfig<Flags extends { config?: string; processor?: string }>({
   config,
+  processor,
   ...flags
-}: Flags): Promise<Omit<Flags, "config">> {
-  if (config === undefined) return flags;
+}: Flags): Promise<Omit<Flags, "config" | "processor">> {
+  if (config === undefined) {
+    if (processor !== undefined) throw new Failure(BAD_CALL, "--processor goes with --config.");
+    return flags;
+  }
   try {
-    const file = checkKeys("the policy", await parse(decode(readFileSync(config))), POLICY_KEYS);
-    // A probability may come from a flag instead, or not be needed.
-    checkPolicy({ probability: 1, ...file });
-    return { ...file, ...flags };
+    return { ...toPolicy(await parse(decode(readFileSync(config))), processor), ...flags };
   } catch (error) {
-    throw new Failure(BAD_CALL, `${config}: ${error instanceof OptionError ? error.message : reasonOf(error)}`, {
-      cause: error,
-    });
+    const reason =
+      error instanceof OptionError ? error.message.replace("processor must", "--processor must") : reasonOf(error);
+    throw new Failure(BAD_CALL, `${config}: ${reason}`, { cause: error });
   }
 }

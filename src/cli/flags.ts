@@ -28,12 +28,16 @@ export function toBytes(text: string): number | string {
 export function addPolicyFlags(command: Command): Command {
   return command
     .option("-p, --probability <P>", "the share to keep, from 0 to 1", toNumber)
-    .option("--mode <M>", "for spans sampled before: equalizing (default) or proportional")
+    .option("--mode <M>", "equalizing (default), proportional, or hash-seed as in the Collector")
+    .option("--seed <N>", "for hash-seed, 0 to 2^32 - 1 (default 0)", toNumber)
     .option("--scheme <S>", "for spans that bring none: threshold (default) or power-of-two")
     .option("--precision <N>", "significant hex digits of a threshold, 1 to 14 (default 4)", toNumber)
-    .option("--on-invalid <A>", "for spans without usable randomness: keep (default) or drop")
+    .option("--on-invalid <A>", "keep (default), drop, fail-open or fail-closed")
+    .option("--sampling-priority", "let the attribute sampling.priority keep or drop a span")
+    .option("--no-sampling-priority", "ignore it, even under a Collector's configuration")
     .option("--max-spans-per-second <N>", "thin further to stay near this rate", toNumber)
-    .option("--config <FILE>", "a policy in YAML or JSON, which may hold rules; flags override it");
+    .option("--config <FILE>", "a policy in YAML or JSON, or a Collector's configuration; flags override it")
+    .option("--processor <ID>", "which probabilistic_sampler of a Collector's configuration");
 }
 
 export interface BudgetFlags {

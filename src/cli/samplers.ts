@@ -6,10 +6,9 @@ import { formatThreshold, NEVER } from "../core/threshold.js";
 import { createEngine } from "../engine/engine.js";
 import type { EngineOptions } from "../engine/options.js";
 import type { Frame } from "../engine/reservoir/frame.js";
-import type { TraceReservoirOptions } from "../engine/reservoir/trace-options.js";
+import { type TraceReservoirOptions, forBudget } from "../engine/reservoir/trace-options.js";
 import { createTraceReservoir } from "../engine/reservoir/trace.js";
 import type { Pool } from "../pool/pool.js";
-import { BAD_CALL, Failure } from "./failure.js";
 import { BUDGET_NAMES, type BudgetFlags, budgetOf, withFlags } from "./flags.js";
 import { plural } from "./summary.js";
 
@@ -50,14 +49,10 @@ function engineSampler(options: EngineOptions, pool: Pool | undefined): RequestS
 }
 
 function reservoirSampler(
-  { maxSpansPerSecond, ...options }: TraceReservoirOptions & Partial<EngineOptions>,
+  options: TraceReservoirOptions & Partial<EngineOptions>,
   pool: Pool | undefined,
 ): RequestSampler {
-  if (maxSpansPerSecond !== undefined)
-    throw new Failure(BAD_CALL, "Give a budget or a limit in spans a second, not both.");
-  // A reservoir draws nothing, so a policy file's seed has no use here.
-  delete options.seed;
-  const reservoir = withFlags(() => createTraceReservoir(options), BUDGET_NAMES);
+  const reservoir = withFlags(() => createTraceReservoir(forBudget(options)), BUDGET_NAMES);
   const stats = emptyStats();
   const notes: string[] = [];
   const fault = new AbortController();

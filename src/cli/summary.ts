@@ -10,6 +10,7 @@ const ODDITIES: Record<keyof Oddities, string> = {
   malformedMember: "a malformed tracestate member",
   tracestateOverflow: "a tracestate that was cut to its limits",
   unusableAdjustedCount: "a sampler.adjusted_count that is no usable number",
+  sampledBefore: "th or rv already, which the Collector's hash_seed mode takes for an error",
 };
 
 export function plural(count: number, noun: string): string {

@@ -43,6 +43,11 @@ export function checkChoice<const T extends string>(name: string, value: unknown
   return choice ?? refuse(name, `one of ${choices.map(describe).join(", ")}`, value);
 }
 
+export function checkObject(name: string, value: unknown): Record<string, unknown> {
+  const isObject = typeof value === "object" && value !== null && !Array.isArray(value);
+  return isObject ? (value as Record<string, unknown>) : refuse(name, "an object", value);
+}
+
 /** `prefix` is put before a key in an error, for an object that is nested in another. */
 export function checkKeys<K extends string>(
   name: string,
@@ -50,9 +55,8 @@ export function checkKeys<K extends string>(
   keys: readonly K[],
   prefix = "",
 ): Partial<Record<K, unknown>> {
-  if (typeof value !== "object" || value === null || Array.isArray(value)) return refuse(name, "an object", value);
-  const unknown = Object.keys(value).find((key) => !(keys as readonly string[]).includes(key));
-  if (unknown === undefined) return value;
+  const unknown = Object.keys(checkObject(name, value)).find((key) => !(keys as readonly string[]).includes(key));
+  if (unknown === undefined) return value as Partial<Record<K, unknown>>;
   const message = `Unknown option ${describe(prefix + unknown)}. The options are ${keys.join(", ")}.`;
   throw new OptionError(prefix + unknown, message);
 }

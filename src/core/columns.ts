@@ -31,6 +31,8 @@ export interface OutputColumns {
   keptPValues: Uint8Array;
   /** The adjusted count; NaN if it is unknown. */
   keptCounts: Float64Array;
+  /** The outgoing `rv`; all ones if there is none. Filled only under `"hash-seed"`, the one mode that sets it. */
+  keptRandomness: BigUint64Array;
 }
 
 export type InputColumn = keyof InputColumns;
@@ -53,6 +55,7 @@ const SHAPES = {
   keptRValues: [Uint8Array, 1],
   keptPValues: [Uint8Array, 1],
   keptCounts: [Float64Array, 1],
+  keptRandomness: [BigUint64Array, 1],
 } as const;
 
 export const COLUMN_ORDER = Object.keys(SHAPES) as (keyof Columns)[];

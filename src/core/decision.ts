@@ -1,7 +1,9 @@
 // The sampling rules for one span. docs/sampling.md has them as a table.
 
+import { bucketThreshold, hashRandomness } from "./hash-seed.js";
 import type { CheckedPolicy } from "./policy.js";
 import { MAX_R, ZERO_COUNT_P, chooseP, pToAdjustedCount } from "./power-of-two.js";
+import { FORCED } from "./priority.js";
 import { deriveR } from "./r-values.js";
 import { UNDECIDED, levelOfR, thresholdToP } from "./selection.js";
 import type { Oddities } from "./stats.js";
@@ -12,7 +14,9 @@ import { MALFORMED, type Readings, type SamplingValues, valid } from "./tracesta
 /** What a span brings to a decision, and the probability that the policy has for it. */
 export interface Arrival extends Readings {
   traceId: Uint8Array | undefined;
+  /** Or FORCED. */
   probability: number;
+  hasMalformedMember?: boolean;
   /** True if `rv` is a column of bare randomness, which belongs to neither scheme. */
   bareRandomness?: boolean;
 }
@@ -34,26 +38,27 @@ export function decide(policy: CheckedPolicy, span: Arrival, oddities: Oddities)
 
   const id = isValidTraceId(span.traceId) ? span.traceId : undefined;
   const randomness = valid(rv) ?? (id && randomnessOfId(id));
-  const departure = usesPowerOfTwo(policy, span)
+  return usesPowerOfTwo(policy, span)
     ? decidePowerOfTwo(policy, span, randomness, id, oddities)
-    : decideThreshold(policy, span, randomness, oddities);
-
-  if (departure === undefined || departure.factor !== undefined) return departure;
-  oddities.noRandomness++;
-  return policy.dropInvalid || span.probability === 0 ? undefined : departure;
+    : decideThreshold(policy, span, randomness, id, oddities);
 }
 
 /** The chance that the policy would keep a span, without its rate limit. It does not look at randomness. */
 export function offeredBy(policy: CheckedPolicy, span: Arrival): number {
   const [th, p = ZERO_COUNT_P] = [valid(span.th), valid(span.p)];
   const before = th !== undefined ? thresholdToProbability(th) : p !== ZERO_COUNT_P ? 2 ** -p : 1;
-  return policy.proportional ? span.probability : Math.min(span.probability / before, 1);
+  return Math.min(policy.proportional ? span.probability : span.probability / before, 1);
 }
 
 /** The probability that a span should leave with, unless its own is lower. A rate limit thins all spans alike. */
-function targetOf({ proportional, share = 1 }: CheckedPolicy, { probability }: Arrival, before: number): number {
+function targetOf({ proportional, share = 1 }: CheckedPolicy, probability: number, before: number): number {
+  if (probability === FORCED) return 1;
   if (proportional) return probability * before * share;
   return share < 1 ? Math.min(probability, before) * share : probability;
+}
+
+function keepsInvalid({ dropInvalid }: CheckedPolicy, { probability }: Arrival): boolean {
+  return probability === FORCED || (!dropInvalid && probability > 0);
 }
 
 /** A span stays in the scheme that it arrives with. */
@@ -67,28 +72,50 @@ function decideThreshold(
   policy: CheckedPolicy,
   span: Arrival,
   randomness: bigint | undefined,
+  id: Uint8Array | undefined,
   oddities: Oddities,
 ): Departure | undefined {
   if (valid(span.p) !== undefined) oddities.bothSchemes++;
-  const leave = (th: bigint | undefined, factor: number | undefined): Departure => {
-    const adjustedCount = th === undefined ? NaN : thresholdToAdjustedCount(th);
-    return { rv: valid(span.rv), th, r: valid(span.r), adjustedCount, factor, level: randomness ?? UNDECIDED };
-  };
-
-  // From here on, an undefined `incoming` is a past that is unknown.
+  let { probability } = span;
+  let rv = valid(span.rv);
+  // An undefined `incoming` is a past that is unknown.
   let incoming = span.rv === MALFORMED ? undefined : valid(span.th ?? 0n);
-  if (randomness === undefined) return leave(incoming, undefined);
+  const leave = (th: bigint | undefined, factor: number | undefined, level: bigint): Departure => {
+    const adjustedCount = th === undefined ? NaN : thresholdToAdjustedCount(th);
+    return { rv, th, r: valid(span.r), adjustedCount, factor, level };
+  };
+  const invalid = (): Departure | undefined =>
+    keepsInvalid(policy, span) ? leave(incoming, undefined, UNDECIDED) : undefined;
+
+  if (policy.failsAsCollector && (incoming === undefined || span.hasMalformedMember)) return invalid();
+  // At probability 0 the Collector hashes nothing, so what a priority keeps gets no rv.
+  const hashSeed = policy.probability === 0 && probability === FORCED ? undefined : policy.hashSeed;
+  if (hashSeed !== undefined) {
+    if (span.rv === undefined && span.th === undefined) {
+      randomness = rv = id && hashRandomness(id, hashSeed);
+    } else if (policy.failsAsCollector) {
+      oddities.sampledBefore++;
+      return invalid();
+    }
+  }
+  if (randomness === undefined) {
+    oddities.noRandomness++;
+    return invalid();
+  }
   if (incoming !== undefined && incoming > randomness) {
     oddities.contradiction++;
-    incoming = undefined;
+    if (!policy.failsAsCollector) incoming = undefined;
+    else if (keepsInvalid(policy, span)) [incoming, probability] = [0n, FORCED];
+    else return undefined;
   }
 
   const before = incoming ?? 0n;
-  const target = probabilityToThreshold(targetOf(policy, span, thresholdToProbability(before)), policy.precision);
+  const wanted = targetOf(policy, probability, thresholdToProbability(before));
+  const target = hashSeed === undefined ? probabilityToThreshold(wanted, policy.precision) : bucketThreshold(wanted);
   const after = [target, policy.floor ?? 0n].reduce((a, b) => (a > b ? a : b), before);
   if (randomness < after) return undefined;
   const factor = thresholdToProbability(before) / thresholdToProbability(after);
-  return leave(incoming === undefined ? undefined : after, factor);
+  return leave(incoming === undefined ? undefined : after, factor, randomness);
 }
 
 function decidePowerOfTwo(
@@ -113,13 +140,16 @@ function decidePowerOfTwo(
 
   const before = incoming === undefined || incoming === ZERO_COUNT_P ? 0 : incoming;
   if (r === undefined) {
-    if (randomness === undefined) return leave(incoming, undefined, undefined);
+    if (randomness === undefined) {
+      oddities.noRandomness++;
+      return keepsInvalid(policy, span) ? leave(incoming, undefined, undefined) : undefined;
+    }
     r = Math.min(before + deriveR(randomness), MAX_R);
   }
   const after = Math.max(
     before,
     policy.floor ? thresholdToP(policy.floor) : 0,
-    chooseP(targetOf(policy, span, 2 ** -before), hashTrace(id, randomness ?? -1n)),
+    chooseP(targetOf(policy, span.probability, 2 ** -before), hashTrace(id, randomness ?? -1n)),
   );
   if (after > r) return undefined;
   return leave(incoming === before ? after : incoming, r, 2 ** (after - before));

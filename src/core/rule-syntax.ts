@@ -1,8 +1,9 @@
 // Rules as people write them, and their translation into tests.
 
-import { checkBoolean, checkChoice, checkKeys, checkProbability, refuse } from "./checks.js";
+import { checkBoolean, checkChoice, checkKeys, checkObject, checkProbability, refuse } from "./checks.js";
 import { OptionError } from "./errors.js";
 import { FIELDS, SERVICE_NAME, SPAN_KINDS, STATUS_CODES, slotOf } from "./facts.js";
+import { FORCED, PRIORITY_KEY } from "./priority.js";
 import type { Condition, RuleSet } from "./rules.js";
 
 /** All the bounds that are given must hold. */
@@ -102,8 +103,7 @@ function checkAttributeTest(path: string, value: unknown): Condition {
 }
 
 function checkAttributes(path: string, value: unknown, ofResource: boolean): Clause[] {
-  if (typeof value !== "object" || value === null || Array.isArray(value)) return refuse(path, "an object", value);
-  return Object.entries(value).map(([key, test]) => {
+  return Object.entries(checkObject(path, value)).map(([key, test]) => {
     if (key === "") throw new OptionError(path, `${path} has an empty key.`);
     return {
       ...checkAttributeTest(`${path}.${key}`, test),
@@ -111,6 +111,12 @@ function checkAttributes(path: string, value: unknown, ofResource: boolean): Cla
     };
   });
 }
+
+const PRIORITY = { operator: "priority", subject: { key: PRIORITY_KEY, ofResource: false } } as const;
+const PRIORITY_RULES = [
+  { name: `${PRIORITY_KEY} = 0`, probability: 0, clauses: [{ ...PRIORITY, low: 0, high: 0 }] },
+  { name: `${PRIORITY_KEY} > 0`, probability: FORCED, clauses: [{ ...PRIORITY, low: above(0), high: Infinity }] },
+];
 
 const CLAUSES: Record<keyof Match, (path: string, value: unknown) => Clause | Clause[]> = {
   service: (path, value) => ({
@@ -150,10 +156,11 @@ function checkRule(path: string, value: unknown): { name: string; probability: n
 }
 
 /** Undefined if there are no rules. */
-export function checkRules(value: unknown = []): RuleSet | undefined {
+export function checkRules(value: unknown = [], samplingPriority = false): RuleSet | undefined {
   if (!Array.isArray(value)) return refuse("rules", "an array", value);
-  if (value.length === 0) return undefined;
-  const rules = Array.from(value, (rule, i) => checkRule(`rules[${i}]`, rule));
+  const given = Array.from(value, (rule, i) => checkRule(`rules[${i}]`, rule));
+  const rules = samplingPriority ? [...PRIORITY_RULES, ...given] : given;
+  if (rules.length === 0) return undefined;
   const attributes = rules.flatMap(({ clauses }) =>
     clauses.flatMap(({ subject }) => (typeof subject === "number" ? [] : [subject])),
   );

@@ -1,15 +1,16 @@
 // Rules as tests of facts. The first rule whose tests all pass sets a span's probability.
 
 import { type Fact, type Query, numericOf } from "./facts.js";
+import { parsePriority } from "./priority.js";
 
 /** In the order of `Operator` in assembly/rules.ts. */
-export const OPERATORS = ["present", "absent", "equals", "startsWith", "is", "between"] as const;
+export const OPERATORS = ["present", "absent", "equals", "startsWith", "is", "between", "priority"] as const;
 
 export interface Condition {
   readonly operator: (typeof OPERATORS)[number];
   /** For `equals` and `startsWith`. */
   readonly text?: string;
-  /** Inclusive, for `between`. For `is`, `low` is 0 or 1. */
+  /** Inclusive, for `between` and `priority`. For `is`, `low` is 0 or 1. */
   readonly low?: number;
   readonly high?: number;
 }
@@ -42,6 +43,8 @@ function passes({ operator, text = "", low = 0, high = 0 }: Condition, fact: Fac
       return fact === (low === 1);
     case "between":
       return numericOf(fact) >= low && numericOf(fact) <= high;
+    case "priority":
+      return passes({ operator: "between", low, high }, typeof fact === "string" ? parsePriority(fact) : fact);
   }
 }
 

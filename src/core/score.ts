@@ -54,6 +54,7 @@ function settle(
   columns.keptRValues[slot] = departure.r ?? ABSENT_BYTE;
   columns.keptPValues[slot] = departure.p ?? ABSENT_BYTE;
   columns.keptCounts[slot] = departure.adjustedCount;
+  if (policy.hashSeed !== undefined) columns.keptRandomness[slot] = departure.rv ?? ABSENT;
   return 1;
 }
 
@@ -113,7 +114,8 @@ export function score(policy: CheckedPolicy, columns: Columns, count: number): T
   const { traceIds, randomness, thresholds, rValues, pValues, probabilities } = columns;
   clear(columns.decisions, count);
   const keys = policy.holding ? [] : undefined;
-  if (traceIds && !policy.powerOfTwo && !keys && !(randomness ?? thresholds ?? rValues ?? pValues ?? probabilities)) {
+  const isPlain = !policy.powerOfTwo && policy.hashSeed === undefined && !keys;
+  if (traceIds && isPlain && !(randomness ?? thresholds ?? rValues ?? pValues ?? probabilities)) {
     stats.kept = scoreTraceIds(policy, columns, traceIds, stats.oddities, count);
   } else {
     for (let row = 0; row < count; row++) stats.kept += settle(policy, columns, stats.oddities, row, stats.kept, keys);

@@ -43,7 +43,8 @@ export class SpanSampler {
     if (state.hasMalformedMember) stats.oddities.malformedMember++;
     const rule = policy.ruleSet ? matchRule(policy.ruleSet, facts) : -1;
     const { probability } = policy.ruleSet && rule >= 0 ? policy.ruleSet.rules[rule] : policy;
-    const span: Arrival = { rv: state.rv, th: state.th, p: state.p, r: state.r, traceId, probability };
+    const { rv, th, p, r, hasMalformedMember } = state;
+    const span: Arrival = { rv, th, p, r, hasMalformedMember, traceId, probability };
     const departure = decide(policy, span, stats.oddities);
 
     if (policy.share !== undefined) this.#offered += offeredBy(policy, span);

@@ -16,6 +16,8 @@ export interface Oddities {
   tracestateOverflow: number;
   /** Kept, with a `sampler.adjusted_count` that had to be scaled and is not a finite number from 0. */
   unusableAdjustedCount: number;
+  /** `th` or `rv` under `"hash-seed"` with `"fail-open"` or `"fail-closed"`, where it is an error. */
+  sampledBefore: number;
 }
 
 export interface RuleStats {
@@ -31,7 +33,7 @@ export interface Stats {
   kept: number;
   dropped: number;
   oddities: Oddities;
-  /** One for each rule of the policy, in order. */
+  /** One for each rule of the policy, in order, after the two that `samplingPriority` adds. */
   rules: RuleStats[];
 }
 
@@ -48,6 +50,7 @@ export function emptyStats(ruleSet?: RuleSet): Stats {
       malformedMember: 0,
       tracestateOverflow: 0,
       unusableAdjustedCount: 0,
+      sampledBefore: 0,
     },
     rules: ruleSet?.rules.map(({ name }) => ({ name, seen: 0, kept: 0 })) ?? [],
   };

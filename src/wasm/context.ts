@@ -22,6 +22,19 @@ function outOfMemory(what: string, cause: unknown): SpansieveError {
   return new SpansieveError("ERR_OUT_OF_MEMORY", `Cannot ${what}: ${messageOf(cause)}`, { cause });
 }
 
+export function configure(kernels: Kernels, context: number, policy: CheckedPolicy): void {
+  const { probability, precision, hashSeed, share = NaN, floor = 0n, holding = false } = policy;
+  // In the order of `Flag` in assembly/decide/policy.ts.
+  const flags =
+    +policy.proportional |
+    (+policy.powerOfTwo << 1) |
+    (+policy.dropInvalid << 2) |
+    (+policy.failsAsCollector << 3) |
+    (+(hashSeed !== undefined) << 4) |
+    (+holding << 5);
+  kernels.configure(context, probability, precision, flags, hashSeed ?? 0, share, floor);
+}
+
 export class Context {
   readonly kernels: Kernels;
   readonly address: number;
@@ -86,27 +99,7 @@ export class Context {
   configure(policy: CheckedPolicy): void {
     // Another thread may have written its own policy.
     if (policy === this.#policy && !this.#isShared) return;
-    const {
-      probability,
-      precision,
-      proportional,
-      powerOfTwo,
-      dropInvalid,
-      share = NaN,
-      floor = 0n,
-      holding = false,
-    } = policy;
-    this.kernels.configure(
-      this.address,
-      probability,
-      precision,
-      +proportional,
-      +powerOfTwo,
-      +dropInvalid,
-      share,
-      floor,
-      +holding,
-    );
+    configure(this.kernels, this.address, policy);
     this.#policy = policy;
   }
 
@@ -126,6 +119,7 @@ export class Context {
         malformedMember: words[at + 6],
         tracestateOverflow: words[at + 7],
         unusableAdjustedCount: words[at + 8],
+        sampledBefore: words[at + 9],
       },
       rules,
     };

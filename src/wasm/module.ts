@@ -2,12 +2,11 @@
 
 import { instantiateSync } from "@assemblyscript/loader";
 import { parseJsonNumber } from "../core/numbers.js";
+import { parsePriority } from "../core/priority.js";
 import { decodeUtf8, encodeUtf8 } from "../core/text.js";
 import { BINARY_BASE64 } from "./binary.js";
 
 type Pointer = number;
-/** WebAssembly has no booleans. */
-type Flag = number;
 
 /** The exports of assembly/index.ts. What they return is under 2^31, so it never comes back negative. */
 export interface Kernels {
@@ -22,12 +21,10 @@ export interface Kernels {
     context: Pointer,
     probability: number,
     precision: number,
-    proportional: Flag,
-    powerOfTwo: Flag,
-    dropInvalid: Flag,
+    flags: number,
+    hashSeed: number,
     share: number,
     floor: bigint,
-    holding: Flag,
   ): void;
   score(context: Pointer, count: number): number;
   findBadProbability(probabilities: Pointer, count: number): number;
@@ -90,9 +87,11 @@ export function embeddedModule(): WebAssembly.Module {
 
 /** The imports of assembly/host.ts. Pointers arrive signed. */
 function hostOf(memory: WebAssembly.Memory): WebAssembly.ModuleImports {
+  const textAt = (text: Pointer, length: number): string =>
+    decodeUtf8(new Uint8Array(memory.buffer, text >>> 0, length));
   return {
-    parseNumber: (text: Pointer, length: number) =>
-      parseJsonNumber(decodeUtf8(new Uint8Array(memory.buffer, text >>> 0, length))),
+    parseNumber: (text: Pointer, length: number) => parseJsonNumber(textAt(text, length)),
+    parsePriority: (text: Pointer, length: number) => parsePriority(textAt(text, length)),
     formatNumber(to: Pointer, value: number) {
       const text = encodeUtf8(String(value));
       new Uint8Array(memory.buffer).set(text, to >>> 0);

@@ -17,7 +17,7 @@ import { readTable, tableBytes } from "./span-table.js";
 
 /**
  * The output's greatest size, as a multiple of the input's. The worst span has 20 bytes, an id alone,
- * and gains 22 of tracestate. Pages that are never written cost nothing.
+ * and gains 30 of tracestate. Pages that are never written cost nothing.
  */
 export const MAX_GROWTH = 2.5;
 

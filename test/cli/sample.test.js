@@ -286,7 +286,7 @@ test("a budget says when memory closed its frame early, and refuses flags that d
   for (const [flags, message] of [
     [["--budget-traces", "0"], /--budget-traces must be a whole number/],
     [["--budget-traces", "1", "--budget-spans", "1"], /not both/],
-    [["--budget-spans", "1", "--max-spans-per-second", "1"], /not both/],
+    [["--budget-spans", "1", "--max-spans-per-second", "1"], /--max-spans-per-second does not go with a budget/],
     [["-p", "1", "--budget-bytes", "1MB"], /goes with/],
   ]) {
     const { status, stderr } = run(["sample", ...flags]);

@@ -77,7 +77,7 @@ test("a bad option is named, with what is allowed", (t) => {
     [{ probability: "0.1" }, "probability", /but is "0.1"/],
     [{ probability: undefined }, "probability", /but is undefined/],
     [{ probabilty: 0.1 }, "probabilty", /Unknown option "probabilty". The options are probability, mode,/],
-    [{ mode: "equal" }, "mode", 'mode must be one of "equalizing", "proportional", but is "equal".'],
+    [{ mode: "equal" }, "mode", 'mode must be one of "equalizing", "proportional", "hash-seed", but is "equal".'],
     [{ scheme: null }, "scheme", /"threshold", "power-of-two"/],
     [{ precision: 0 }, "precision", /from 1 to 14/],
     [{ onInvalid: "\x1b[2J\x9b" }, "onInvalid", /"keep", "drop", but is "\\u001b\[2J\\u009b"/],

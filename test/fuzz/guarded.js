@@ -7,6 +7,7 @@
 
 import assert from "node:assert/strict";
 import { checkPolicy } from "../../build/src/core/policy.js";
+import { configure } from "../../build/src/wasm/context.js";
 import { programOf } from "../../build/src/wasm/program.js";
 import { embeddedModule, instantiate } from "../../build/src/wasm/module.js";
 import { MAX_GROWTH } from "../../build/src/wasm/workspace.js";
@@ -26,7 +27,8 @@ const output = context + kernels.CONTEXT_BYTES.value + GUARD;
 /** Returns the output as Latin-1, or the offset of the fault. */
 export function sampleGuarded(options, request, isJson, filler) {
   const input = bytes.length - slack - request.length;
-  const { probability, precision, proportional, powerOfTwo, dropInvalid, ruleSet } = checkPolicy(options);
+  const policy = checkPolicy(options);
+  const { ruleSet } = policy;
   const scratch = output + Math.ceil(request.length * MAX_GROWTH) + slack + GUARD;
   const scratchEnd = scratch + request.length + slack;
   const program = ruleSet ? programOf(ruleSet) : [];
@@ -44,7 +46,7 @@ export function sampleGuarded(options, request, isJson, filler) {
   for (const guard of [...guards, bytes.subarray(bytes.length - slack)]) guard.fill(filler);
   bytes.set(request, input);
 
-  kernels.configure(context, probability, precision, proportional, powerOfTwo, dropInvalid, NaN, 0n, false);
+  configure(kernels, context, policy);
   const sample = isJson ? kernels.sampleJson : kernels.sampleProtobuf;
   const length = sample(context, ruleSet ? facts : 0, 0, 0, input, request.length, output, scratch, 128);
 

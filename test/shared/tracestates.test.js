@@ -172,28 +172,3 @@ test("w3c-tracestate-unit", (t) => {
   };
   compareWithPeer(t, casesOf("w3c-tracestate-unit"), (c) => operations[c.op](c));
 });
-
-test("collector-processor, for equalizing and proportional without priorities", (t) => {
-  const cases = casesOf("collector-processor").filter(
-    ({ config, attributes }) => /^(equalizing|proportional)$/.test(config.mode) && !attributes,
-  );
-  const compare = ({ name, config, traceId, tracestate, kept, tracestateOut }) => {
-    const options = {
-      probability: Math.min(Math.fround(config.sampling_percentage) / 100, 1),
-      mode: config.mode,
-      precision: config.sampling_precision || 14,
-      onInvalid: config.fail_closed ? "drop" : "keep",
-    };
-    // The Collector leaves rv in the case that it came in.
-    return [name, fateOf(options, { id: traceId, tracestate }).tracestate, kept ? tracestateOut.toLowerCase() : null];
-  };
-  compareWithPeer(t, cases, compare, {
-    // The Collector drops a span whose past is unknown, or calls it th:0. We decide it, and write no th.
-    "inconsistent arriving threshold": "ot=rv:40000000000000",
-    "invalid r-value": "",
-    "invalid t-value": "",
-    "t-value syntax": "",
-    "inconsistent t-value trace ID": "",
-    "inconsistent t-value r-value": "ot=rv:70000000000000",
-  });
-});

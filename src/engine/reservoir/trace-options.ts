@@ -7,7 +7,7 @@ import { BACKEND_KEYS, type BackendOptions, type EngineOptions, checkBackendOpti
 import type { Limits } from "../request.js";
 
 const MAX_BUDGET = 2 ** 24;
-const POLICY_KEYS = ["probability", "mode", "scheme", "precision", "rules", "onInvalid"] as const;
+const POLICY_KEYS = ["probability", "mode", "scheme", "precision", "rules", "samplingPriority", "onInvalid"] as const;
 const SELECTION_KEYS = ["traces", "spans", ...POLICY_KEYS] as const;
 
 /** The policy applies first, with `probability` 1 by default. Give one of `traces` and `spans`. */
@@ -21,6 +21,15 @@ export interface TraceReservoirOptions
   spans?: number | undefined;
   /** What it may hold before the frame closes early: 64 MiB by default. */
   maxBytes?: number | undefined;
+}
+
+/** An engine's options as a reservoir's. It draws nothing, so it has no use for a seed. */
+export function forBudget(options: Partial<EngineOptions>): TraceReservoirOptions {
+  const { maxSpansPerSecond, ...rest } = options;
+  if (maxSpansPerSecond !== undefined)
+    throw new OptionError("maxSpansPerSecond", "maxSpansPerSecond does not go with a budget.");
+  delete rest.seed;
+  return rest;
 }
 
 /** What decides a frame's result. Reservoirs merge only if they agree on it. */
@@ -38,6 +47,9 @@ export function checkDesign(value: unknown): Design {
     throw new OptionError("traces", "Give exactly one budget: traces or spans.");
   const limit =
     traces === undefined ? checkInteger("spans", spans, 1, MAX_BUDGET) : checkInteger("traces", traces, 1, MAX_BUDGET);
+  // Its randomness has 14 uniform bits, and a budget's threshold falls between their steps.
+  if (given.mode === "hash-seed")
+    throw new OptionError("mode", 'mode cannot be "hash-seed" with a budget, whose counts it would bias.');
   // A trace that cost more than the budget could never be kept, and no count would make up for it.
   const maxCost = traces === undefined ? Math.max(Math.floor(limit / 2), 1) : 1;
   return { budget: { limit, maxCost }, policy: checkPolicy({ ...given, probability }), given: structuredClone(given) };

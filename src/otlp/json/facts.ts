@@ -25,7 +25,8 @@ function factOf(json: JsonReader, anyValue: Range | undefined): Fact {
   if (member === undefined) return null;
   const { key } = member;
   const text = json.textOf(member);
-  if (NUMBER_KEYS.includes(key)) return parseJsonNumber(text);
+  // Protobuf's JSON mapping spells the infinities as words.
+  if (NUMBER_KEYS.includes(key)) return /^-?Infinity$/.test(text) ? Number(text) : parseJsonNumber(text);
   if (json.isString(member)) return key === "stringValue" || key === "string_value" ? text : null;
   return (key === "boolValue" || key === "bool_value") && /^(true|false)$/.test(text) ? text === "true" : null;
 }

@@ -1,9 +1,9 @@
 // With a budget: hold, answer, and forward a frame at the end of each window.
 
 import { checkKeys } from "../../core/checks.js";
-import { OptionError } from "../../core/errors.js";
 import { POLICY_KEYS } from "../../core/policy.js";
 import type { Frame } from "../../engine/reservoir/frame.js";
+import { forBudget } from "../../engine/reservoir/trace-options.js";
 import { BudgetReservoir } from "../../engine/reservoir/trace.js";
 import { ACCEPTED } from "./messages.js";
 import type { Metrics } from "./metrics.js";
@@ -13,11 +13,7 @@ import type { Route } from "./route.js";
 
 export function budgetRoute(options: CheckedRelayOptions, outbox: Outbox, metrics: Metrics): Route {
   const reservoirOf = (given: RelayPolicy): BudgetReservoir => {
-    const { maxSpansPerSecond, ...policy } = checkKeys("policy", given, POLICY_KEYS);
-    if (maxSpansPerSecond !== undefined)
-      throw new OptionError("maxSpansPerSecond", "maxSpansPerSecond does not go with a budget.");
-    // A reservoir draws nothing.
-    delete policy.seed;
+    const policy = forBudget(checkKeys("policy", given, POLICY_KEYS) as RelayPolicy);
     return new BudgetReservoir({ ...policy, ...options.budget, ...options.engine });
   };
   let reservoir = reservoirOf(options.policy);

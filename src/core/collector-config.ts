@@ -1,0 +1,99 @@
+// The `probabilistic_sampler` block of an OpenTelemetry Collector's configuration, as a policy.
+
+import { checkBoolean, checkChoice, checkInteger, checkKeys, checkObject, describe, refuse } from "./checks.js";
+import { OptionError } from "./errors.js";
+import { MAX_HASH_SEED, bucketThreshold } from "./hash-seed.js";
+import type { Policy } from "./policy.js";
+import { DEFAULT_PRECISION, NEVER } from "./threshold.js";
+
+const SAMPLER = /^probabilistic_sampler(\/|$)/;
+const MODES = { hash_seed: "hash-seed", equalizing: "equalizing", proportional: "proportional" } as const;
+const TRACE_KEYS = ["sampling_percentage", "mode", "hash_seed", "fail_closed", "sampling_precision"] as const;
+/** They have no effect on traces. */
+const LOG_KEYS = ["attribute_source", "from_attribute", "sampling_priority"] as const;
+
+export interface CollectorOptions {
+  /** Which sampler, such as `probabilistic_sampler/edge`. By default the only one, or the only one in a traces pipeline. */
+  processor?: string | undefined;
+  /** The values for `${env:NAME}`, such as `process.env`. */
+  env?: Readonly<Record<string, string | undefined>> | undefined;
+}
+
+/** Whether parsed YAML is a Collector's configuration, its `processors`, or one sampler's block. */
+export function isCollectorConfig(config: unknown): boolean {
+  const isTelltale = (key: string): boolean =>
+    ["processors", "receivers", "sampling_percentage", "hash_seed"].includes(key) || SAMPLER.test(key);
+  return typeof config === "object" && config !== null && Object.keys(config).some(isTelltale);
+}
+
+/** The processors that some traces pipeline lists. */
+function usedForTraces({ service }: Record<string, unknown>): unknown[] {
+  const { pipelines } = checkObject("service", service ?? {});
+  return Object.entries(checkObject("service.pipelines", pipelines ?? {}))
+    .filter(([name]) => /^traces(\/|$)/.test(name))
+    .flatMap(([name, pipeline]) => checkObject(`service.pipelines.${name}`, pipeline).processors);
+}
+
+function findBlock(config: Record<string, unknown>, wanted: string | undefined): [path: string, block: unknown] {
+  const isWhole = "processors" in config || "receivers" in config;
+  const processors = isWhole ? checkObject("processors", config.processors ?? {}) : config;
+  const names = Object.keys(processors).filter((name) => SAMPLER.test(name));
+  if (names.length === 0) {
+    if (!isWhole && wanted === undefined) return ["", config];
+    throw new OptionError("processors", "processors has no probabilistic_sampler.");
+  }
+  const used = names.length === 1 ? names : names.filter((name) => usedForTraces(config).includes(name));
+  if (wanted === undefined && used.length !== 1) {
+    const choices = names.map(describe).join(", ");
+    throw new OptionError("processor", `There are several samplers, so processor must name one of ${choices}.`);
+  }
+  const name = checkChoice("processor", wanted ?? used[0], names);
+  return [`${name}.`, processors[name] ?? {}];
+}
+
+/** Replaces `${env:NAME}`, `${NAME}` and `${env:NAME:-default}`, and reads the result as YAML would. */
+function expand(path: string, value: unknown, env: CollectorOptions["env"] = {}): unknown {
+  if (typeof value !== "string" || !value.includes("${")) return value;
+  const text = value.replace(/\$\{(?:env:)?([a-z_]\w*)(?::-([^}]*))?\}/gi, (_, name: string, fallback?: string) => {
+    const found = (Object.hasOwn(env, name) ? env[name] : undefined) ?? fallback;
+    // The Collector would warn, and go on with the key's default: for the percentage, that drops every span.
+    if (found === undefined) throw new OptionError(path, `${path} needs the environment variable ${name}.`);
+    return found;
+  });
+  if (text.includes("${")) refuse(path, "a value, or one from the environment", value);
+  if (/^(true|false)$/i.test(text)) return text.toLowerCase() === "true";
+  return text.trim() === "" || Number.isNaN(Number(text)) ? text : Number(text);
+}
+
+/** The Collector holds the percentage in single precision. */
+function checkPercentage(path: string, value: unknown): number {
+  const percentage = typeof value === "number" ? Math.fround(value) : NaN;
+  if (percentage === 0 || (percentage / 100 >= 2 ** -56 && percentage < Infinity)) return Math.min(percentage, 100);
+  return refuse(path, "0, or a number from 100 × 2^-56 up", value);
+}
+
+/**
+ * The policy that samples as a Collector's `probabilistic_sampler` does, with its defaults. `config` is parsed
+ * YAML: the whole configuration, its `processors`, or the sampler's own block.
+ */
+export function policyFromCollector(config: unknown, options: CollectorOptions = {}): Policy {
+  const { processor, env } = checkKeys("options", options, ["processor", "env"]) as CollectorOptions;
+  const [prefix, found] = findBlock(checkObject("config", config), processor);
+  const block = checkKeys(prefix.slice(0, -1), found, [...TRACE_KEYS, ...LOG_KEYS], prefix);
+  const read = (key: (typeof TRACE_KEYS)[number], fallback: unknown): [path: string, value: unknown] => {
+    const value = expand(prefix + key, block[key], env) ?? "";
+    return [prefix + key, value === "" ? fallback : value];
+  };
+
+  const mode = MODES[checkChoice(...read("mode", "hash_seed"), Object.keys(MODES) as (keyof typeof MODES)[])];
+  const probability = checkPercentage(...read("sampling_percentage", 0)) / 100;
+  const seed = checkInteger(...read("hash_seed", 0), 0, MAX_HASH_SEED);
+  return {
+    probability: mode === "hash-seed" && bucketThreshold(probability) === NEVER ? 0 : probability,
+    mode,
+    ...(mode === "hash-seed" && { seed }),
+    precision: checkInteger(...read("sampling_precision", DEFAULT_PRECISION), 1, 14),
+    samplingPriority: true,
+    onInvalid: checkBoolean(...read("fail_closed", true)) ? "fail-closed" : "fail-open",
+  };
+}

@@ -1,34 +1,22 @@
 import assert from "node:assert/strict";
 import { createEngine } from "../../src/index.js";
 import { jsonCapture } from "../support/captures.js";
+import { Contest, jsonSpansOf } from "../support/contest.js";
 import { type Row, faster, race } from "../support/race.js";
-
-interface ParsedRequest {
-  resourceSpans: { scopeSpans: { spans: { traceId: string }[] }[] }[];
-}
-
-function idsOf(text: string): string[] {
-  const { resourceSpans } = JSON.parse(text) as ParsedRequest;
-  return resourceSpans.flatMap(({ scopeSpans }) =>
-    scopeSpans.flatMap(({ spans }) => spans.map(({ traceId }) => traceId)),
-  );
-}
 
 export function* jsonRows(): Generator<Row> {
   const { name, requests } = jsonCapture();
   const engine = createEngine({ probability: 0.1, backend: "wasm" });
+  const idsOf = (request: Uint8Array): string[] => jsonSpansOf(request).map(([traceId]) => traceId);
+  assert.deepEqual(
+    requests.flatMap((request) => idsOf(engine.sampleOtlp(request).output)),
+    requests.flatMap(idsOf).filter((id) => id.slice(18) >= "e666"),
+  );
   // The rival is spared decoding the bytes.
   const texts = requests.map((request) => Buffer.from(request).toString());
-  const ids = texts.flatMap(idsOf);
-  const kept = requests.flatMap((request) => idsOf(Buffer.from(engine.sampleOtlp(request).output).toString()));
-  assert.deepEqual(
-    kept,
-    ids.filter((id) => id.slice(18) >= "e666"),
-  );
-  const times = race(ids.length, {
-    ours() {
-      for (const request of requests) engine.sampleOtlp(request);
-    },
+  const { spans, ours } = new Contest({ probability: 0.1 }, requests);
+  const times = race(spans, {
+    ours,
     parse() {
       for (const text of texts) JSON.parse(text);
     },

@@ -9,27 +9,34 @@ export function median(values: number[]): number {
 /** One contender's median time in each round, in nanoseconds for each unit of work. */
 export type Times = number[];
 
+/** A contender in another process gives its own median, in nanoseconds. */
+export type Contender = (() => unknown) | { timeFor(millis: number): number };
+
+function timeOf(contender: Contender, millis: number, warmup: boolean): number {
+  if (typeof contender !== "function") return contender.timeFor(millis);
+  const bench = new Bench({
+    time: millis,
+    iterations: 1,
+    warmup,
+    warmupTime: millis,
+    warmupIterations: 2,
+    throws: true,
+  });
+  const [{ result }] = bench.add("contender", contender, { async: false }).runSync();
+  if (result.state !== "completed") throw new Error("A contender did not complete.");
+  return result.latency.p50 * 1e6;
+}
+
 /** The contenders take turns, round after round, so that a drifting machine slows them alike. */
 export function race<Name extends string>(
   units: number,
-  contenders: Record<Name, () => unknown>,
+  contenders: Record<Name, Contender>,
   millis = 150,
 ): Record<Name, Times> {
   const times: Record<string, Times> = {};
   for (let round = 0; round < ROUNDS; round++) {
-    const bench = new Bench({
-      time: millis,
-      iterations: 1,
-      warmup: round === 0,
-      warmupTime: millis,
-      warmupIterations: 2,
-      throws: true,
-    });
-    for (const [name, run] of Object.entries<() => unknown>(contenders)) bench.add(name, run, { async: false });
-    for (const { name, result } of bench.runSync()) {
-      if (result.state !== "completed") throw new Error(`${name} did not complete.`);
-      (times[name] ??= []).push((result.latency.p50 * 1e6) / units);
-    }
+    for (const [name, contender] of Object.entries<Contender>(contenders))
+      (times[name] ??= []).push(timeOf(contender, millis, round === 0) / units);
   }
   return times;
 }

@@ -69,7 +69,7 @@ function expand(path: string, value: unknown, env: CollectorOptions["env"] = {})
 function checkPercentage(path: string, value: unknown): number {
   const percentage = typeof value === "number" ? Math.fround(value) : NaN;
   if (percentage === 0 || (percentage / 100 >= 2 ** -56 && percentage < Infinity)) return Math.min(percentage, 100);
-  return refuse(path, "0, or a number from 100 × 2^-56 up", value);
+  return refuse(path, "a number, either 0 or at least 100 × 2^-56", value);
 }
 
 /**

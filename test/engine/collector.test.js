@@ -209,7 +209,7 @@ test("a fault in a configuration is named", (t) => {
     [{ probabilistic_sampler: { percentage: 5 } }, /Unknown option "probabilistic_sampler.percentage"/],
     [{ probabilistic_sampler: 5 }, /^probabilistic_sampler must be an object/],
     [{ sampling_percentage: "${file:rate}" }, /^sampling_percentage must be a value, or one from the environment/],
-    [{ sampling_percentage: -1 }, /^sampling_percentage must be 0, or/],
+    [{ sampling_percentage: -1 }, /^sampling_percentage must be a number, either 0 or/],
   ]) {
     t.throws(() => policyFromCollector(config, { env: { RATE: "25" } }), { name: "OptionError", message });
   }

@@ -119,7 +119,6 @@ export class Block {
     this.policy = policy;
     this.tally = tally;
     this.facts = facts;
-    this.parsedLength = 0;
     tally.clear();
     const columns = this.columns;
     columns.traceIds = this.at(TRACE_IDS);
@@ -133,6 +132,12 @@ export class Block {
     columns.keptFactors = this.at(KEPT_FACTORS);
     columns.keptRandomness = this.at(KEPT_RANDOMNESS);
     columns.keptKeys = this.at(KEPT_KEYS);
+  }
+
+  /** Call when the bytes of the input have been replaced. */
+  @inline
+  forgetInput(): void {
+    this.parsedLength = 0;
   }
 
   /** Empties the block. The columns of a scheme come into use with the first span that brings it. */

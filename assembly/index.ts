@@ -51,18 +51,6 @@ export function configure(
   setPolicy(changetype<Policy>(context + POLICY), probability, precision, flags, hashSeed, share, floor);
 }
 
-function openBlock(context: usize, facts: usize, keys: usize, table: usize): Block {
-  const block = changetype<Block>(context + BLOCK);
-  block.init(
-    changetype<Policy>(context + POLICY),
-    changetype<Tally>(context + TALLY),
-    changetype<Facts>(facts),
-    keys,
-    changetype<SpanTable>(table),
-  );
-  return block;
-}
-
 /** Decides `count` rows of the context's columns, and returns the number kept. */
 export function score(context: usize, count: u32): u32 {
   const tally = changetype<Tally>(context + TALLY);
@@ -70,42 +58,47 @@ export function score(context: usize, count: u32): u32 {
   return decide(changetype<Policy>(context + POLICY), changetype<Columns>(context + COLUMNS), tally, count);
 }
 
-/** Samples a request and returns the length of the output, which means nothing after a fault. `facts` and `table` may be 0. */
-export function sampleProtobuf(
-  context: usize,
-  facts: usize,
-  keys: usize,
-  table: usize,
-  input: usize,
-  length: usize,
-  output: usize,
-): usize {
-  const block = openBlock(context, facts, keys, table);
+/** Call before a request's first bytes. `facts` and `table` may be 0. */
+export function openRequest(context: usize, facts: usize, keys: usize, table: usize): void {
+  changetype<Outcome>(context + OUTCOME).isTraces = 0;
+  changetype<Block>(context + BLOCK).init(
+    changetype<Policy>(context + POLICY),
+    changetype<Tally>(context + TALLY),
+    changetype<Facts>(facts),
+    keys,
+    changetype<SpanTable>(table),
+  );
+}
+
+/**
+ * Samples the next whole fields of a request, and returns the length of their output. If the last field is
+ * cut short, the request can go on from there. After any other fault the output means nothing.
+ */
+export function sampleProtobuf(context: usize, input: usize, length: usize, output: usize): usize {
+  const block = changetype<Block>(context + BLOCK);
   const reader = changetype<Reader>(context + READER);
   const outcome = changetype<Outcome>(context + OUTCOME);
-  outcome.isTraces = 0;
+  block.forgetInput();
   const end = sampleRequest(block, reader, outcome, output, input, input + length);
-  outcome.fault = end == 0 ? reader.fault : 0;
   outcome.faultOffset = <u32>(reader.faultAt - input);
-  outcome.keyBytes = <u32>(block.keysEnd - keys);
+  outcome.cutLength = <u32>min<u64>(reader.varint, i32.MAX_VALUE);
+  outcome.keyBytes = <u32>(block.keysEnd - block.keys);
   return end - output;
 }
 
-/** As `sampleProtobuf`. `scratch` is as long as the input, and is touched only where that has escapes. */
+/** Samples a whole request. `scratch` is as long as the input, and is touched only where that has escapes. */
 export function sampleJson(
   context: usize,
-  facts: usize,
-  keys: usize,
-  table: usize,
   input: usize,
   length: usize,
   output: usize,
   scratch: usize,
   maxDepth: i32,
 ): usize {
-  const block = openBlock(context, facts, keys, table);
+  const block = changetype<Block>(context + BLOCK);
   const lexer = changetype<Lexer>(context + LEXER);
   const outcome = changetype<Outcome>(context + OUTCOME);
+  block.forgetInput();
   lexer.end = input + length;
   lexer.maxDepth = maxDepth;
   lexer.toScratch = scratch - input;
@@ -114,6 +107,6 @@ export function sampleJson(
   outcome.isTraces = 1;
   outcome.fault = lexer.fault;
   outcome.faultOffset = <u32>(lexer.faultAt - input);
-  outcome.keyBytes = <u32>(block.keysEnd - keys);
+  outcome.keyBytes = <u32>(block.keysEnd - block.keys);
   return end - output;
 }

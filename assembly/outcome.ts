@@ -8,4 +8,6 @@ export class Outcome {
   isTraces: u32;
   /** The size of the keys that a holding policy has listed. */
   keyBytes: u32;
+  /** The length of a protobuf field that was cut short, if the cut was after that length. */
+  cutLength: u32;
 }

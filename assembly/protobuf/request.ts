@@ -61,16 +61,22 @@ function sampleResource(block: Block, reader: Reader, outcome: Outcome, start: u
   return block.tally.kept == keptBefore ? start : closeMessage(length, body, to);
 }
 
+/** Sets the outcome's fault, and returns the end of the output of the fields before it. */
 export function sampleRequest(block: Block, reader: Reader, outcome: Outcome, to: usize, at: usize, end: usize): usize {
   while (at < end) {
     const next = reader.read(at, end);
-    if (next == 0) return reader.fault == Fault.Overrun ? reader.fail(Fault.Truncated, at) : 0;
-    to =
+    if (next == 0) {
+      if (reader.fault == Fault.Overrun) reader.fail(Fault.Truncated, at);
+      break;
+    }
+    const written =
       reader.tag == RESOURCE_SPANS
         ? sampleResource(block, reader, outcome, to, reader.value, next)
         : copyOther(reader, to, at, next, RESOURCE_SPANS, RESOURCE_SPANS);
-    if (to == 0) return 0;
+    if (written == 0) break;
+    to = written;
     at = next;
   }
+  outcome.fault = at < end ? reader.fault : Fault.None;
   return to;
 }

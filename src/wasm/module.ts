@@ -28,20 +28,10 @@ export interface Kernels {
   ): void;
   score(context: Pointer, count: number): number;
   findBadProbability(probabilities: Pointer, count: number): number;
-  sampleProtobuf(
-    context: Pointer,
-    facts: Pointer,
-    keys: Pointer,
-    table: Pointer,
-    input: Pointer,
-    length: number,
-    output: Pointer,
-  ): number;
+  openRequest(context: Pointer, facts: Pointer, keys: Pointer, table: Pointer): void;
+  sampleProtobuf(context: Pointer, input: Pointer, length: number, output: Pointer): number;
   sampleJson(
     context: Pointer,
-    facts: Pointer,
-    keys: Pointer,
-    table: Pointer,
     input: Pointer,
     length: number,
     output: Pointer,

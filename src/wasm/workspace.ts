@@ -24,6 +24,15 @@ export const MAX_GROWTH = 2.5;
 /** A span that has nothing but `ot=r:0`. */
 const LEAST_SPAN_WITH_KEY = 10;
 
+/** Protobuf is copied in by windows of this size, so that the scan finds its bytes in the processor's cache. */
+export const WINDOW_BYTES = 2 ** 16;
+/** The most that a field's tag and length take. */
+const HEAD_BYTES = 20;
+
+/** The words of `Outcome` in assembly/outcome.ts. */
+const [FAULT, FAULT_OFFSET, IS_TRACES, KEY_LIST_BYTES, CUT_LENGTH] = [0, 1, 2, 3, 4];
+const TRUNCATED = PROTOBUF_FAULTS.indexOf("truncated") + 1;
+
 interface Run {
   output: number;
   outputLength: number;
@@ -60,32 +69,64 @@ export class WasmWorkspace implements Workspace {
     const context = this.#context;
     const { length } = bytes;
     const borrowed = this.#borrowed?.buffer === bytes.buffer ? this.#borrowed : undefined;
-    const input = borrowed ? bytes.byteOffset : context.end + (bytes.byteOffset % 8);
+    const input = borrowed ? bytes.byteOffset : this.#placeFor(bytes);
     // The output leaves all that was borrowed alone, since it may hold further requests.
-    const output = align(Math.max(input + length, context.end + (borrowed?.length ?? 0)) + this.#slack);
+    const output = align(Math.max(input + length + 8, context.end + (borrowed?.length ?? 0)) + this.#slack);
     const scratch = output + Math.ceil(length * MAX_GROWTH) + this.#slack;
     const list = align(format === "json" ? scratch + length + this.#slack : scratch);
     const program = ruleSet && programOf(ruleSet);
     const facts = program ? list + listBytes : 0;
     context.reserve(list + listBytes + (program?.length ?? 0) + this.#slack);
     if (program) copyInto(context.bytes, facts, program);
-    if (!borrowed) copyInto(context.bytes, input, bytes);
 
     const { kernels, address, words } = context;
     const table = capacity === undefined ? 0 : list;
     if (capacity !== undefined) words.set([capacity, 0], table / 4);
-    const outputLength =
-      format === "json"
-        ? kernels.sampleJson(address, facts, list, table, input, length, output, scratch, maxDepth)
-        : kernels.sampleProtobuf(address, facts, list, table, input, length, output);
-    const fault = words[this.#outcome] - 1;
-    if (fault >= 0) {
-      const offset = words[this.#outcome + 1];
-      throw format === "json"
-        ? jsonError(JSON_FAULTS[fault], offset, maxDepth)
-        : protobufError(PROTOBUF_FAULTS[fault], offset);
+    kernels.openRequest(address, facts, list, table);
+    let outputLength: number;
+    // A table points into the input, so for one all of it must stay.
+    if (format === "protobuf" && !borrowed && table === 0 && length > WINDOW_BYTES) {
+      outputLength = this.#sampleWindows(bytes, output);
+    } else {
+      if (!borrowed) copyInto(context.bytes, input, bytes);
+      outputLength =
+        format === "json"
+          ? kernels.sampleJson(address, input, length, output, scratch, maxDepth)
+          : kernels.sampleProtobuf(address, input, length, output);
+      const [fault, offset] = [this.#read(FAULT) - 1, this.#read(FAULT_OFFSET)];
+      if (fault >= 0)
+        throw format === "json"
+          ? jsonError(JSON_FAULTS[fault], offset, maxDepth)
+          : protobufError(PROTOBUF_FAULTS[fault], offset);
     }
-    return { output, outputLength, list, facts, isTraces: words[this.#outcome + 2] !== 0 };
+    return { output, outputLength, list, facts, isTraces: this.#read(IS_TRACES) !== 0 };
+  }
+
+  /** Each window starts with the field that the last one cut short, and holds at least all of that. */
+  #sampleWindows(bytes: Uint8Array, output: number): number {
+    const { kernels, address, bytes: memory } = this.#context;
+    let outputLength = 0;
+    for (let start = 0, size = WINDOW_BYTES; start < bytes.length;) {
+      const window = bytes.subarray(start, start + size);
+      const input = this.#placeFor(window);
+      copyInto(memory, input, window);
+      outputLength += kernels.sampleProtobuf(address, input, window.length, output + outputLength);
+      const fault = this.#read(FAULT);
+      const isCut = fault === TRUNCATED && start + size < bytes.length;
+      start += fault === 0 ? size : this.#read(FAULT_OFFSET);
+      if (fault !== 0 && !isCut) throw protobufError(PROTOBUF_FAULTS[fault - 1], start);
+      // It reaches the length of the field after a long one too.
+      size = Math.max(WINDOW_BYTES, isCut ? this.#read(CUT_LENGTH) + 2 * HEAD_BYTES : 0);
+    }
+    return outputLength;
+  }
+
+  #placeFor(bytes: Uint8Array): number {
+    return this.#context.end + (bytes.byteOffset % 8);
+  }
+
+  #read(word: number): number {
+    return this.#context.words[this.#outcome + word];
   }
 
   sample(policy: CheckedPolicy, request: Request, lend: boolean): Sampled {
@@ -96,7 +137,7 @@ export class WasmWorkspace implements Workspace {
     const { output, outputLength, list, facts, isTraces } = this.#run(request, ruleSet, keyBytes);
     const { bytes, words } = context;
     const lent = bytes.subarray(output, output + outputLength);
-    const keys = holding ? copyOut(bytes.subarray(list, list + words[this.#outcome + 3])) : undefined;
+    const keys = holding ? copyOut(bytes.subarray(list, list + this.#read(KEY_LIST_BYTES))) : undefined;
     const { stats, offered } = context.readTally(ruleSet ? readRuleStats(ruleSet, words, facts) : [], keys);
     return { output: lend ? lent : copyOut(lent), stats, offered, keys, isTraces };
   }

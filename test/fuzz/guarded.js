@@ -47,8 +47,9 @@ export function sampleGuarded(options, request, isJson, filler) {
   bytes.set(request, input);
 
   configure(kernels, context, policy);
+  kernels.openRequest(context, ruleSet ? facts : 0, 0, 0);
   const sample = isJson ? kernels.sampleJson : kernels.sampleProtobuf;
-  const length = sample(context, ruleSet ? facts : 0, 0, 0, input, request.length, output, scratch, 128);
+  const length = sample(context, input, request.length, output, scratch, 128);
 
   const intact = Buffer.alloc(GUARD, filler);
   guards.forEach((guard, i) => assert(guard.equals(intact), `Guard ${i} was overwritten.`));

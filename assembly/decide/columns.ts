@@ -7,6 +7,12 @@ export const MALFORMED_BYTE: u32 = 0xfe;
 /** Rows are screened this many at a time, and every column has room for a whole number of chunks. */
 export const CHUNK: u32 = 64;
 
+/** A bit for each of `rows` rows, 1 to 64. */
+@inline
+export function allOf(rows: u32): u64 {
+  return u64.MAX_VALUE >> (CHUNK - rows);
+}
+
 /**
  * Where each column starts; 0 for an input that is not in use. The host writes these as u32 in this
  * order (`COLUMN_ORDER` in src/core/columns.ts).

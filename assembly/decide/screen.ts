@@ -7,23 +7,6 @@ import { MAX_RANDOMNESS } from "../threshold";
 import { ABSENT, Columns } from "./columns";
 import { Policy } from "./policy";
 
-/** Byte 9 of four trace ids, one in each 32-bit lane. */
-@inline
-function topBytesOfFour(ids: usize): v128 {
-  const first = i32x4.shuffle(v128.load(ids), v128.load(ids, 16), 2, 6, 3, 7);
-  const second = i32x4.shuffle(v128.load(ids, 32), v128.load(ids, 48), 2, 6, 3, 7);
-  return i32x4.shr_u(i32x4.shl(i64x2.shuffle(first, second, 0, 2), 16), 24);
-}
-
-/** The top byte of R, for 16 trace ids. */
-@inline
-export function topBytes(ids: usize): v128 {
-  return i8x16.narrow_i16x8_u(
-    i16x8.narrow_i32x4_u(topBytesOfFour(ids), topBytesOfFour(ids + 64)),
-    i16x8.narrow_i32x4_u(topBytesOfFour(ids + 128), topBytesOfFour(ids + 192)),
-  );
-}
-
 /** R, for two trace ids: bytes 15 down to 9 of each, and a zero. */
 @inline
 function randomnessOfTwo(ids: usize): v128 {

@@ -5,21 +5,14 @@ import { readFileSync, writeFileSync } from "node:fs";
 import { createServer } from "node:https";
 import { connect } from "node:net";
 import { join } from "node:path";
-import { createInterface } from "node:readline";
 import { text } from "node:stream/consumers";
 import { post, startBackend } from "../support/backend.js";
-import { folderWith, run, start } from "../support/command.js";
+import { folderWith, run } from "../support/command.js";
 import { FORMS, id } from "../support/forms.js";
+import { serve } from "../support/serve.js";
 
 const request = FORMS.protobuf.write([{ id: id("9") }, { id: id("f") }]);
 const states = (backend) => backend.spans.splice(0).map((span) => span.tracestate);
-
-async function serve(t, backend, flags, options) {
-  const child = start(t, ["serve", "--listen", "127.0.0.1:0", "--forward", backend.url, ...flags], options);
-  const lines = createInterface({ input: child.stderr })[Symbol.asyncIterator]();
-  const nextLine = async () => (await lines.next()).value;
-  return { child, nextLine, origin: /^Listening on (\S+),/.exec(await nextLine())[1] };
-}
 
 test.serial("SIGHUP reloads the policy and keeps the old after a bad one; SIGTERM drains", async (t) => {
   const [backend, cwd] = [await startBackend(t), folderWith(t, { policy: "probability: 0.5" })];

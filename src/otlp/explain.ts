@@ -7,6 +7,7 @@ import { notTraces } from "../core/faults.js";
 import { SNIFF_BYTES, compressionOf, isControl, startsWithLength } from "./detect.js";
 import { OPEN_ARRAY, OPEN_OBJECT, skipSpace } from "./json/characters.js";
 import { JsonReader, type Member, memberOf } from "./json/reader.js";
+import { otherFormatOf } from "./protobuf/other-formats.js";
 
 /** Each with keys that give it away. */
 const KNOWN_JSON: [string, string[]][] = [
@@ -62,6 +63,8 @@ function hintFor(bytes: Uint8Array): string | undefined {
 
 export function explain(error: InputError, request: Request): InputError {
   if (request.format === "json") return explainJson(error, request);
+  const format = otherFormatOf(request.bytes);
+  if (format !== undefined) return notTraces(format);
   const hint = hintFor(request.bytes);
   return hint === undefined ? error : new InputError(error.code, `${error.message} ${hint}`, error.offset);
 }

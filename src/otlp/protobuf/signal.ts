@@ -2,6 +2,7 @@
 // are told apart by the tags of the first record.
 
 import { InputError } from "../../core/errors.js";
+import { otherFormatOf } from "./other-formats.js";
 import { PATH_TO_SPANS } from "./tags.js";
 import { type Field, I32, I64, LEN, VARINT, fieldsOf, requestFields, tagOf } from "./wire.js";
 
@@ -56,7 +57,7 @@ function classify(bytes: Uint8Array): string | undefined {
 /** What the request holds instead of traces, or undefined if it may hold traces. */
 export function otherSignalIn(bytes: Uint8Array): string | undefined {
   try {
-    return classify(bytes);
+    return otherFormatOf(bytes) ?? classify(bytes);
   } catch (error) {
     if (error instanceof InputError) return undefined;
     throw error;

@@ -92,5 +92,5 @@ export async function startBroker() {
   const stop = () => child.kill("SIGKILL");
   process.prependListener("exit", stop);
   await started(child);
-  return { plain, sasl, mutual, password, cert: path("cert.pem"), key: path("key.pem"), stop };
+  return { plain, sasl, mutual, password, data: path("data"), cert: path("cert.pem"), key: path("key.pem"), stop };
 }

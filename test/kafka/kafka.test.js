@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { folderWith } from "../support/command.js";
 import { FORMS } from "../support/forms.js";
 import { startBroker } from "./broker.js";
-import { createPipeline } from "./pipeline.js";
+import { CODECS, createPipeline, headersOf } from "./pipeline.js";
 
 const idOf = (n) => createHash("md5").update(String(n)).digest("hex");
 /** At a probability of 0.5 the threshold is 2^55, and the randomness is the id's low 56 bits. */
@@ -14,7 +14,6 @@ const DROPPED = "4bf92f3577b34da6a37fffffffffffff";
 
 const valueOf = (ids, form = "protobuf") => Buffer.from(FORMS[form].write(ids.map((id) => ({ id }))));
 const idsOf = (messages) => messages.flatMap(({ value }) => FORMS.protobuf.read(value).map(({ id }) => id));
-const headersOf = ({ headers }) => [...headers].map(([name, value]) => [String(name), String(value)]);
 const headerMap = (pairs) => new Map(pairs.map((pair) => pair.map((text) => Buffer.from(text))));
 const largeValue = (bytes) => Buffer.from(FORMS.protobuf.write([{ id: KEPT, name: "x".repeat(bytes) }]));
 
@@ -23,13 +22,6 @@ test.before(async () => {
   broker = await startBroker();
 });
 test.after.always(() => broker?.stop());
-
-async function sampleAll(t, pipeline, flags, env) {
-  const member = pipeline.startMember(flags, env);
-  await member.until(pipeline.isDone);
-  t.is(await member.stop("SIGTERM"), 0, member.log);
-  return member.log;
-}
 
 test.serial("no kept span is missing after one of two members is killed mid-stream", async (t) => {
   const pipeline = await createPipeline(t, broker, { partitions: 4 });
@@ -73,7 +65,7 @@ test.serial("a member that is told to stop commits all that it wrote, so its suc
   t.is(await member.stop("SIGINT"), 0, member.log);
   t.is(await pipeline.committed(), await pipeline.size(pipeline.to));
   await feed();
-  await sampleAll(t, pipeline);
+  await pipeline.sampleAll();
   t.is(await pipeline.size(pipeline.to), 5500);
 });
 
@@ -90,7 +82,7 @@ test.serial("key, headers, partition and encoding are kept, and an empty sample 
     { partition: 2, value: valueOf([DROPPED]) },
     { partition: 2, value: valueOf([KEPT, DROPPED], "JSON") },
   ]);
-  t.regex(await sampleAll(t, pipeline), /Kept 2 of 5 spans \(40.00%\) in 3 requests/);
+  t.regex(await pipeline.sampleAll(), /Kept 2 of 5 spans \(40.00%\) in 3 requests/);
   const output = await pipeline.readAll(pipeline.to);
   t.deepEqual(
     output.map((message) => [message.partition, message.key, headersOf(message)]),
@@ -114,7 +106,7 @@ test.serial("an unreadable message goes to the dead-letter topic with its reason
     { key: cut.key },
     { value: valueOf([KEPT]) },
   ]);
-  t.regex(await sampleAll(t, pipeline), /2 unreadable messages/);
+  t.regex(await pipeline.sampleAll(), /2 unreadable messages/);
   t.deepEqual(idsOf(await pipeline.readAll(pipeline.to)), [KEPT]);
   const letters = await pipeline.readAll(pipeline.deadLetter);
   t.deepEqual(
@@ -139,7 +131,7 @@ test.serial("an offset is not committed when the broker refuses the output", asy
   t.is(await member.status, 1);
   t.regex(member.log, /Cannot write to \S+\.out: .*larger than/);
   t.is(await pipeline.committed(), 0);
-  await sampleAll(t, pipeline, ["--compression", "gzip"]);
+  await pipeline.sampleAll(["--compression", "gzip"]);
   t.deepEqual(idsOf(await pipeline.readAll(pipeline.to)), [KEPT]);
 });
 
@@ -147,9 +139,21 @@ test.serial("compressed input is read, and a backlog over the broker's limit is 
   const pipeline = await createPipeline(t, broker);
   const value = largeValue(300_000);
   for (const compression of ["gzip", "snappy", "lz4"]) await pipeline.send([{ value }, { value }], compression);
-  await sampleAll(t, pipeline);
+  await pipeline.sampleAll();
   t.deepEqual(idsOf(await pipeline.readAll(pipeline.to)), Array(6).fill(KEPT));
 });
+
+for (const codec of CODECS.slice(1)) {
+  test.serial(`${codec} is read as Kafka's own library writes it`, async (t) => {
+    const pipeline = await createPipeline(t, broker, { inputConfigs: [{ name: "compression.type", value: codec }] });
+    const ids = Array.from({ length: 6000 }, (_, n) => idOf(n));
+    await pipeline.send([{ value: valueOf(ids) }]);
+    t.deepEqual(pipeline.storedCodecs(), [codec]);
+    // The broker unpacks what it is sent, to check it.
+    await pipeline.sampleAll(["--compression", codec === "zstd" ? "none" : codec]);
+    t.deepEqual(idsOf(await pipeline.readAll(pipeline.to)), ids.filter(isKept));
+  });
+}
 
 test.serial("a missing input topic is named", async (t) => {
   const member = (await createPipeline(t, broker)).startMember(["--from", "absent"]);
@@ -171,7 +175,7 @@ for (const [name, settingsOf] of Object.entries({
     const pipeline = await createPipeline(t, broker);
     await pipeline.send([{ value: valueOf([KEPT, DROPPED]) }]);
     const [flags, env] = settingsOf(t);
-    const log = await sampleAll(t, pipeline, [...flags, "--tls-ca", broker.cert], env);
+    const log = await pipeline.sampleAll([...flags, "--tls-ca", broker.cert], env);
     t.false(log.includes(broker.password));
     t.deepEqual(idsOf(await pipeline.readAll(pipeline.to)), [KEPT]);
   });

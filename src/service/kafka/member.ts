@@ -1,6 +1,7 @@
 // One member of the consumer group: read, sample, write, and only then commit.
 
 import { attempt, loadClient } from "./client.js";
+import { addDecoders } from "./codecs.js";
 import type { Connection } from "./connection.js";
 import { commit, read } from "./reader.js";
 import type { Router } from "./router.js";
@@ -23,10 +24,11 @@ export interface MemberOptions {
 
 export async function runMember(router: Router, options: MemberOptions): Promise<void> {
   const { from, sessionTimeoutMs, signal } = options;
-  const { Consumer, Producer } = await loadClient();
+  const client = await loadClient();
+  await addDecoders(client);
   const common = { ...options.connection, clientId: "spansieve", timeout: 25_000 };
-  const producer = new Producer({ ...common, compression: options.compression, autocreateTopics: true });
-  const consumer = new Consumer({
+  const producer = new client.Producer({ ...common, compression: options.compression, autocreateTopics: true });
+  const consumer = new client.Consumer({
     ...common,
     groupId: options.group,
     sessionTimeout: sessionTimeoutMs,

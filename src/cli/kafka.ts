@@ -2,22 +2,23 @@ import { type Command, Option } from "commander";
 import { describe } from "../core/checks.js";
 import { createEngine } from "../engine/engine.js";
 import { KafkaFailure } from "../service/kafka/client.js";
-import { type ConnectionSettings, MECHANISMS, PASSWORD_VARIABLE, connectionOf } from "../service/kafka/connection.js";
-import { COMPRESSIONS, type MemberOptions, runMember } from "../service/kafka/member.js";
+import type { MemberOptions } from "../service/kafka/member.js";
 import { Router } from "../service/kafka/router.js";
+import { COMPRESSIONS, type ConnectionSettings, MECHANISMS, PASSWORD_VARIABLE } from "../service/kafka/settings.js";
 import { withConfig } from "./config.js";
 import { drainSignal } from "./drain.js";
 import { BAD_CALL, BAD_INPUT, Failure } from "./failure.js";
-import { addInputFlags, addPolicyFlags, toNumber, withFlags } from "./flags.js";
+import { addInputFlags, addPolicyFlags, withFlags } from "./flags.js";
 import type { SamplerFlags } from "./samplers.js";
 import { describeSampling, plural } from "./summary.js";
+import { toMillis } from "./time.js";
 
 type Topics = Pick<MemberOptions, "from" | "to" | "deadLetter">;
 
 interface Flags extends SamplerFlags, ConnectionSettings, Pick<MemberOptions, "from" | "to" | "group" | "compression"> {
   config?: string;
   deadLetter?: string;
-  sessionTimeout: number | string;
+  sessionTimeout?: string;
 }
 
 function checkTopics({ from, to, deadLetter }: Topics): void {
@@ -32,14 +33,15 @@ function checkTopics({ from, to, deadLetter }: Topics): void {
     throw new Failure(BAD_CALL, "--from, --to and --dead-letter must be three different topics.");
 }
 
-function sessionTimeoutMsOf(seconds: number | string): number {
-  if (typeof seconds === "number" && seconds >= 1 && seconds <= 1800) return Math.round(seconds * 1000);
-  throw new Failure(BAD_CALL, `--session-timeout must be from 1 to 1800 seconds, but is ${describe(seconds)}.`);
+function sessionTimeoutMsOf(text: string): number {
+  const millis = toMillis("--session-timeout", text);
+  if (millis >= 1000 && millis <= 1_800_000) return millis;
+  throw new Failure(BAD_CALL, `--session-timeout must be from 1s to 30m, but is ${describe(text)}.`);
 }
 
 async function kafka(flags: Flags): Promise<void> {
   const { brokers, tls, tlsCa, tlsCert, tlsKey, sasl, saslUser, saslPasswordFile, ...rest } = flags;
-  const { from, to, deadLetter = `${to}.dead-letter`, group, compression, sessionTimeout, ...sampling } = rest;
+  const { from, to, deadLetter = `${to}.dead-letter`, group, compression, sessionTimeout = "30s", ...sampling } = rest;
   if ((sampling.budgetTraces ?? sampling.budgetSpans ?? sampling.budgetBytes) !== undefined)
     throw new Failure(
       BAD_CALL,
@@ -49,6 +51,8 @@ async function kafka(flags: Flags): Promise<void> {
   checkTopics(topics);
   if (group === "") throw new Failure(BAD_CALL, "--group must not be empty.");
   const sessionTimeoutMs = sessionTimeoutMsOf(sessionTimeout);
+  const { connectionOf } = await import("../service/kafka/connection.js");
+  const { runMember } = await import("../service/kafka/member.js");
   const connection = withFlags(() =>
     connectionOf({ brokers, tls, tlsCa, tlsCert, tlsKey, sasl, saslUser, saslPasswordFile }),
   );
@@ -87,7 +91,7 @@ export function addKafkaCommand(program: Command): void {
     .option("--dead-letter <TOPIC>", "for unreadable messages (default: --to, with .dead-letter added)");
   addInputFlags(addPolicyFlags(command))
     .addOption(new Option("--compression <C>", "of the output").choices(COMPRESSIONS).default("none"))
-    .option("--session-timeout <S>", "seconds until a silent member's partitions go to others", toNumber, 30)
+    .option("--session-timeout <TIME>", "until a silent member's partitions go to others (default 30s)")
     .option("--tls", "connect with TLS; the next three imply it")
     .option("--tls-ca <FILE>", "trust these authorities, in PEM, in place of Node's")
     .option("--tls-cert <FILE>", "a client certificate, in PEM")

@@ -1,6 +1,5 @@
 // Where a command's data goes. A regular file is written under another name and renamed when whole.
 
-import { randomBytes } from "node:crypto";
 import {
   createWriteStream,
   fchmodSync,
@@ -42,7 +41,7 @@ function openFile(path: string): Destination {
   if (existing && !existing.isFile()) return { stream: createWriteStream("", { fd: openSync(path, "w") }) };
 
   const target = followLinks(path);
-  const temporary = join(dirname(target), `.${basename(target).slice(0, 64)}.${randomBytes(6).toString("hex")}.tmp`);
+  const temporary = join(dirname(target), `.${basename(target).slice(0, 64)}.${crypto.randomUUID()}.tmp`);
   const fd = openSync(temporary, "wx", existing ? 0o600 : 0o666);
   const onSignal = (signal: NodeJS.Signals): void => {
     discard();

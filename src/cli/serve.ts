@@ -1,6 +1,4 @@
 import { once } from "node:events";
-import { type Server, createServer } from "node:http";
-import type { AddressInfo } from "node:net";
 import type { Command } from "commander";
 import { describe, printable } from "../core/checks.js";
 import { messageOf } from "../core/errors.js";
@@ -20,6 +18,7 @@ import {
   toBytes,
   withFlags,
 } from "./flags.js";
+import { toMillis } from "./time.js";
 
 const NAMES = {
   ...BUDGET_NAMES,
@@ -28,7 +27,6 @@ const NAMES = {
   windowMillis: "--window",
   retryMillis: "--retry-for",
 };
-const MILLIS: Record<string, number> = { ms: 1, s: 1000, m: 60_000, h: 3_600_000 };
 
 interface Flags extends Omit<RelayOptions, "budget">, BudgetFlags {
   config?: string;
@@ -37,13 +35,6 @@ interface Flags extends Omit<RelayOptions, "budget">, BudgetFlags {
   timeout?: string;
   window?: string;
   retryFor?: string;
-}
-
-function toMillis(flag: string, text: string | undefined): number | undefined {
-  if (text === undefined) return undefined;
-  const match = /^(\d+(?:\.\d+)?)(ms|s|m|h)$/.exec(text);
-  if (match) return Math.round(Number(match[1]) * MILLIS[match[2]]);
-  throw new Failure(BAD_CALL, `${flag} must be a time such as 500ms, 10s or 2m, but is ${describe(text)}.`);
 }
 
 function toAddress(text: string): { host: string; port: number } {
@@ -78,7 +69,7 @@ function createLog(): (line: string) => void {
   };
 }
 
-async function openRelay(given: Flags, timeoutMillis: number): Promise<Relay> {
+async function openRelay(given: Flags, timeoutMillis: number | undefined): Promise<Relay> {
   const flags = await withConfig(given);
   const { forward, backend, maxRequestBytes, maxDepth, maxInflightBytes } = flags;
   const { createRelay } = await import("../service/relay/relay.js");
@@ -103,38 +94,21 @@ async function reload(relay: Relay, flags: Flags): Promise<void> {
   }
 }
 
-async function listen(server: Server, text: string): Promise<string> {
-  server.listen(toAddress(text));
-  try {
-    await once(server, "listening");
-  } catch (cause) {
-    throw new Failure(BAD_INPUT, `Cannot listen on ${text}: ${reasonOf(cause)}`, { cause });
-  }
-  const { address, family, port } = server.address() as AddressInfo;
-  return `http://${family === "IPv6" ? `[${address}]` : address}:${port}`;
-}
-
 async function serve(flags: Flags): Promise<void> {
-  const timeoutMillis = toMillis("--timeout", flags.timeout) ?? 10_000;
+  const timeoutMillis = toMillis("--timeout", flags.timeout);
   const relay = await openRelay(flags, timeoutMillis);
-  // The relay times a body that it reads. These are for headers, and for the rest of a body that it has refused.
-  const timeouts = { headersTimeout: timeoutMillis, requestTimeout: 2 * timeoutMillis + 1000 };
-  const server = createServer(
-    { ...timeouts, connectionsCheckingInterval: Math.min(timeoutMillis, 1000) },
-    relay.handler,
-  );
-  const url = await listen(server, flags.listen);
+  const address = toAddress(flags.listen);
+  const { listen } = await import("../service/relay/server.js");
+  const server = await listen(relay, address, timeoutMillis).catch((cause: unknown) => {
+    throw new Failure(BAD_INPUT, `Cannot listen on ${flags.listen}: ${reasonOf(cause)}`, { cause });
+  });
   const stopped = once(drainSignal(), "abort");
   process.on("SIGHUP", () => void reload(relay, flags));
-  console.error(`Listening on ${url}, forwarding to ${new URL(flags.forward).origin}.`);
+  console.error(`Listening on ${server.origin}, forwarding to ${new URL(flags.forward).origin}.`);
 
   await stopped;
   console.error("Draining.");
-  const closed = once(server.close(), "close");
-  await relay.close();
-  // Answers have a moment to leave. What is still open then has sent no whole request.
-  setTimeout(() => server.closeAllConnections(), 1000).unref();
-  await closed;
+  await server.close();
 }
 
 export function addServeCommand(program: Command): void {

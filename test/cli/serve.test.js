@@ -7,7 +7,7 @@ import { connect } from "node:net";
 import { join } from "node:path";
 import { text } from "node:stream/consumers";
 import { post, startBackend } from "../support/backend.js";
-import { folderWith, run } from "../support/command.js";
+import { COMMAND, folderWith, run } from "../support/command.js";
 import { FORMS, id } from "../support/forms.js";
 import { serve } from "../support/serve.js";
 
@@ -81,4 +81,15 @@ test.serial("a bad call is named, and so is a port in use", async (t) => {
     t.is(result.status, status);
     t.true(result.stderr.includes(message) && !result.stderr.includes("hush"), result.stderr);
   }
+});
+
+test.serial("a command that serves nothing does not load Node's HTTP or TLS", (t) => {
+  const report = 'data:text/javascript,process.on("exit", () => console.error(process.moduleLoadList.join("\\n")))';
+  const { status, stderr } = spawnSync(process.execPath, ["--import", report, COMMAND, "sample", "-p", "1"], {
+    input: request,
+    encoding: "utf8",
+  });
+  t.is(status, 0);
+  t.regex(stderr, /^NativeModule fs$/m);
+  t.notRegex(stderr, /^NativeModule (https?|tls)$/m);
 });

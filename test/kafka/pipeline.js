@@ -65,7 +65,7 @@ export async function createPipeline(t, broker, { partitions = 1, inputConfigs =
 
     startMember(flags = [], env = {}) {
       const call = ["kafka", "--brokers", broker.plain, "--from", from, "--to", to, "--group", group, "-p", "0.5"];
-      const child = start(t, [...call, "--session-timeout", "4", ...flags], { env: { ...process.env, ...env } });
+      const child = start(t, [...call, "--session-timeout", "4s", ...flags], { env: { ...process.env, ...env } });
       const member = {
         log: "",
         status: once(child, "close").then(([code, signal]) => code ?? signal),

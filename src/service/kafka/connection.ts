@@ -5,24 +5,7 @@ import { isIP } from "node:net";
 import { createSecureContext } from "node:tls";
 import type { Broker, ConnectionOptions } from "@platformatic/kafka";
 import { OptionError, messageOf } from "../../core/errors.js";
-
-export const MECHANISMS = {
-  plain: "PLAIN",
-  "scram-sha-256": "SCRAM-SHA-256",
-  "scram-sha-512": "SCRAM-SHA-512",
-} as const;
-export const PASSWORD_VARIABLE = "SPANSIEVE_KAFKA_PASSWORD";
-
-export interface ConnectionSettings {
-  brokers: string;
-  tls?: boolean | undefined;
-  tlsCa?: string | undefined;
-  tlsCert?: string | undefined;
-  tlsKey?: string | undefined;
-  sasl?: keyof typeof MECHANISMS | undefined;
-  saslUser?: string | undefined;
-  saslPasswordFile?: string | undefined;
-}
+import { type ConnectionSettings, MECHANISMS, PASSWORD_VARIABLE } from "./settings.js";
 
 export type Connection = Pick<ConnectionOptions, "tls" | "tlsServerName" | "sasl"> & { bootstrapBrokers: Broker[] };
 

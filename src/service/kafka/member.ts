@@ -5,9 +5,8 @@ import { addDecoders } from "./codecs.js";
 import type { Connection } from "./connection.js";
 import { commit, read } from "./reader.js";
 import type { Router } from "./router.js";
+import type { COMPRESSIONS } from "./settings.js";
 import { write } from "./writer.js";
-
-export const COMPRESSIONS = ["none", "gzip", "snappy", "lz4"] as const;
 
 export interface MemberOptions {
   connection: Connection;

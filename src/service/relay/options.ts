@@ -6,6 +6,7 @@ import { POLICY_KEYS, type Policy } from "../../core/policy.js";
 import type { EngineOptions } from "../../engine/options.js";
 import type { TraceReservoirOptions } from "../../engine/reservoir/trace-options.js";
 
+export const DEFAULT_TIMEOUT_MILLIS = 10_000;
 const DAY = 86_400_000;
 const OWN_HEADERS = [
   "content-type",
@@ -91,7 +92,7 @@ export function checkRelayOptions(value: unknown): CheckedRelayOptions {
   const {
     forward,
     headers,
-    timeoutMillis = 10_000,
+    timeoutMillis = DEFAULT_TIMEOUT_MILLIS,
     maxInflightBytes = 2 ** 28,
     budget,
     windowMillis,

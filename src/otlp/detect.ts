@@ -1,8 +1,7 @@
 // What bytes are, judged by how they start.
 
-import { InputError } from "../core/errors.js";
-import { encodeUtf8 } from "../core/text.js";
 import { NEWLINE, OPEN_ARRAY, OPEN_OBJECT, isSpace } from "./json/characters.js";
+import { utf16Transcoder } from "./utf16.js";
 
 export type Encoding = "utf-8" | "utf-16le" | "utf-16be";
 export type Compression = "gzip" | "zstd";
@@ -64,33 +63,6 @@ export function jsonEncodingOf(bytes: Uint8Array): Encoding | undefined {
 
 export function markLength(bytes: Uint8Array, encoding: Encoding): number {
   return startsWith(bytes, BYTE_ORDER_MARKS[encoding]) ? BYTE_ORDER_MARKS[encoding].length : 0;
-}
-
-/** Turns UTF-16 into UTF-8, a piece at a time. The mark is dropped. Call it without a piece at the end. */
-export function utf16Transcoder(encoding: Encoding): (piece?: Uint8Array) => Uint8Array {
-  const decoder = new TextDecoder(encoding, { fatal: true });
-  let offset = 0;
-  return (piece) => {
-    try {
-      const text = piece ? decoder.decode(Uint8Array.from(piece), { stream: true }) : decoder.decode();
-      offset += piece?.length ?? 0;
-      return encodeUtf8(text);
-    } catch (cause) {
-      if (!piece)
-        throw new InputError(
-          "ERR_TRUNCATED",
-          `Truncated UTF-16 at byte ${offset}: it ends inside a character.`,
-          offset,
-          { cause },
-        );
-      throw new InputError(
-        "ERR_MALFORMED",
-        `Malformed UTF-16 after byte ${offset}: a surrogate lacks its pair.`,
-        offset,
-        { cause },
-      );
-    }
-  };
 }
 
 /** The request as UTF-8 without a mark, or undefined if it is not JSON. */

@@ -1,6 +1,7 @@
 import { InputError } from "../../core/errors.js";
 import { encodeUtf8 } from "../../core/text.js";
 import { CLOSE_ARRAY, OPEN_ARRAY, RETURN } from "../json/characters.js";
+import { asBuffer } from "./buffer.js";
 import type { StreamedRequest } from "./request.js";
 
 export type Layout = Pick<StreamedRequest, "format" | "framing">;
@@ -14,8 +15,7 @@ const EMPTY_REQUEST = encodeUtf8('{"resourceSpans":[]}\n');
 
 /** In JSON a raw carriage return can only be space. */
 function withoutReturns(json: Uint8Array): Uint8Array {
-  const hasReturn = Buffer.from(json.buffer, json.byteOffset, json.length).includes(RETURN);
-  return hasReturn ? json.filter((byte) => byte !== RETURN) : json;
+  return asBuffer(json).includes(RETURN) ? json.filter((byte) => byte !== RETURN) : json;
 }
 
 /** Frames requests for one output, in the way of the first that was read. */

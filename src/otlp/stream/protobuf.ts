@@ -4,8 +4,8 @@
 import { InputError } from "../../core/errors.js";
 import { tooLarge } from "../../core/faults.js";
 import { compressionOf, jsonEncodingOf } from "../detect.js";
-import { decompress } from "./decompress.js";
-import { Input } from "./input.js";
+import { unpack } from "./decompress.js";
+import type { Input } from "./input.js";
 import { type StreamedRequest, locate } from "./request.js";
 
 async function readWhole(input: Input, limit: number): Promise<Uint8Array> {
@@ -33,9 +33,7 @@ async function readMessage(input: Input, limit: number): Promise<Uint8Array> {
   }
   const message = input.take(4 + length).subarray(4);
   const compression = compressionOf(message);
-  if (compression === undefined) return message;
-  const content = await decompress(new Input([message]), compression, limit);
-  return readWhole(content, limit).finally(() => content.close());
+  return compression ? unpack(message, compression, limit) : message;
 }
 
 export async function* readLengthPrefixed(input: Input, limit: number): AsyncGenerator<StreamedRequest> {

@@ -1,14 +1,8 @@
 import { checkKeys, refuse } from "../../core/checks.js";
 import { checkMaxDepth, checkMaxRequestBytes } from "../../core/limits.js";
-import {
-  type Encoding,
-  SNIFF_BYTES,
-  compressionOf,
-  jsonEncodingOf,
-  startsWithLength,
-  utf16Transcoder,
-} from "../detect.js";
+import { type Encoding, SNIFF_BYTES, compressionOf, jsonEncodingOf, startsWithLength } from "../detect.js";
 import { isSpace } from "../json/characters.js";
+import { utf16Transcoder } from "../utf16.js";
 import { decompress } from "./decompress.js";
 import { type Chunks, Input } from "./input.js";
 import { readJson } from "./json.js";
@@ -39,7 +33,7 @@ function chunksOf(source: unknown): Chunks {
     : refuse("source", "a stream, an iterable of Uint8Array, or one Uint8Array", source);
 }
 
-async function* toUtf8(input: Input, encoding: Encoding): AsyncGenerator<Uint8Array> {
+async function* toUtf8(input: Input, encoding: Exclude<Encoding, "utf-8">): AsyncGenerator<Uint8Array> {
   const transcode = utf16Transcoder(encoding);
   for await (const chunk of input.rest()) yield transcode(chunk);
   transcode();

@@ -1,6 +1,7 @@
 import type { Format } from "../../core/backend.js";
 import { InputError } from "../../core/errors.js";
 import { NEWLINE } from "../json/characters.js";
+import { asBuffer } from "./buffer.js";
 
 /**
  * How requests follow each other. Protobuf: `"single"` for one request alone, or `"length-prefixed"`.
@@ -26,7 +27,7 @@ export interface StreamedRequest extends Position {
 }
 
 export function countLines(bytes: Uint8Array): number {
-  const text = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
+  const text = asBuffer(bytes);
   let lines = 0;
   for (let at = text.indexOf(NEWLINE); at >= 0; at = text.indexOf(NEWLINE, at + 1)) lines++;
   return lines;

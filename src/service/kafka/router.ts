@@ -4,6 +4,7 @@ import type { Message, MessageToProduce } from "@platformatic/kafka";
 import { InputError } from "../../core/errors.js";
 import { type Stats, addStats, emptyStats } from "../../core/stats.js";
 import type { Engine } from "../../engine/engine.js";
+import { asBuffer } from "../../otlp/stream/buffer.js";
 
 export class Router {
   readonly stats: Stats = emptyStats();
@@ -30,8 +31,7 @@ export class Router {
       addStats(this.stats, stats);
       this.requests++;
       if (stats.kept === 0) return undefined;
-      const sample = Buffer.from(output.buffer, output.byteOffset, output.length);
-      return { topic: this.#to, partition, key, headers, value: sample };
+      return { topic: this.#to, partition, key, headers, value: asBuffer(output) };
     } catch (error) {
       if (!(error instanceof InputError)) throw error;
       return this.#reject(message, error.code, error.message);

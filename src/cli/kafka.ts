@@ -58,7 +58,7 @@ async function kafka(flags: Flags): Promise<void> {
   );
   const options = await withConfig(sampling);
   const engine = withFlags(() => createEngine(options));
-  const router = new Router(engine, topics);
+  const router = new Router(engine, topics, console.error);
   const onAssigned = (partitions: number[]): void =>
     console.error(`Reading ${plural(partitions.length, "partition")} of ${from}.`);
   try {

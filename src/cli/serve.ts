@@ -86,12 +86,26 @@ async function openRelay(given: Flags, timeoutMillis: number | undefined): Promi
 }
 
 async function reload(relay: Relay, flags: Flags): Promise<void> {
+  if (flags.config === undefined) {
+    console.error("Keeping the policy, since there is no --config to reload.");
+    return;
+  }
   try {
     relay.setPolicy(policyOf(await withConfig(flags)));
     console.error("Reloaded the policy.");
   } catch (error) {
     console.error(`Keeping the old policy. ${printable(messageOf(error))}`);
   }
+}
+
+/** As far as the names show. */
+function leadsTo(forward: URL, own: URL): boolean {
+  const isLocal = ({ hostname }: URL): boolean => ["localhost", "127.0.0.1", "[::1]"].includes(hostname);
+  const isHere =
+    forward.hostname === own.hostname ||
+    (forward.hostname === "localhost" && isLocal(own)) ||
+    (["0.0.0.0", "[::]"].includes(own.hostname) && isLocal(forward));
+  return isHere && forward.protocol === own.protocol && forward.port === own.port;
 }
 
 async function serve(flags: Flags): Promise<void> {
@@ -102,9 +116,17 @@ async function serve(flags: Flags): Promise<void> {
   const server = await listen(relay, address, timeoutMillis).catch((cause: unknown) => {
     throw new Failure(BAD_INPUT, `Cannot listen on ${flags.listen}: ${reasonOf(cause)}`, { cause });
   });
+  const forward = new URL(flags.forward);
+  if (leadsTo(forward, new URL(server.origin))) {
+    await server.close();
+    throw new Failure(
+      BAD_CALL,
+      `--forward leads back to the relay itself, at ${server.origin}. Change it or --listen.`,
+    );
+  }
   const stopped = once(drainSignal(), "abort");
   process.on("SIGHUP", () => void reload(relay, flags));
-  console.error(`Listening on ${server.origin}, forwarding to ${new URL(flags.forward).origin}.`);
+  console.error(`Listening on ${server.origin}, forwarding to ${forward.origin}.`);
 
   await stopped;
   console.error("Draining.");

@@ -6,8 +6,8 @@ import { createServer } from "node:https";
 import { connect } from "node:net";
 import { join } from "node:path";
 import { text } from "node:stream/consumers";
-import { post, startBackend } from "../support/backend.js";
-import { COMMAND, folderWith, run } from "../support/command.js";
+import { answering, post, startBackend } from "../support/backend.js";
+import { COMMAND, folderWith, run, start } from "../support/command.js";
 import { FORMS, id } from "../support/forms.js";
 import { serve } from "../support/serve.js";
 
@@ -81,6 +81,28 @@ test.serial("a bad call is named, and so is a port in use", async (t) => {
     t.is(result.status, status);
     t.true(result.stderr.includes(message) && !result.stderr.includes("hush"), result.stderr);
   }
+});
+
+test.serial("a relay that would forward to itself is a bad call", async (t) => {
+  const { url, server } = await startBackend(t);
+  const { host, port } = new URL(url);
+  await once(server.close(), "close");
+  for (const forward of [url, `http://localhost:${port}/v1/traces`]) {
+    const child = start(t, ["serve", "-p", "1", "--listen", host, "--forward", forward]);
+    const exit = once(child, "exit");
+    t.regex(String(await once(child.stderr, "data")), /--forward leads back to the relay itself/);
+    t.deepEqual(await exit, [2, null]);
+  }
+});
+
+test.serial("the log explains a 404 from a URL without a path, and a SIGHUP without --config", async (t) => {
+  const backend = await startBackend(t);
+  const { child, nextLine, origin } = await serve(t, { url: new URL(backend.url).origin }, ["-p", "1"]);
+  backend.script.push(answering(404));
+  t.is((await post(origin, request)).status, 404);
+  t.regex(await nextLine(), /no path, and the usual one is \/v1\/traces/);
+  child.kill("SIGHUP");
+  t.regex(await nextLine(), /no --config to reload/);
 });
 
 test.serial("a command that serves nothing does not load Node's HTTP or TLS", (t) => {

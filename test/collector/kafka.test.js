@@ -74,7 +74,8 @@ for (const [encoding, name] of Object.entries({
   test.serial(`every message in ${encoding} goes to the dead-letter topic, named as ${name}`, async (t) => {
     const pipeline = await createPipeline(t, broker);
     await produce(t, pipeline, { all: { encoding } }, sent.slice(0, 600));
-    await pipeline.sampleAll();
+    const log = await pipeline.sampleAll();
+    t.is(log.split(`it is ${name}.`).length, 2, "the reason is logged once");
 
     const [input, letters] = [await pipeline.readAll(pipeline.from), await pipeline.readAll(pipeline.deadLetter)];
     t.is(letters.length, input.length);

@@ -9,7 +9,10 @@ const XERIAL_HEADER = 16;
 
 /** Java's producers, and brokers that recompress, put each block of snappy after its 4-byte length. Others write one. */
 function* snappyBlocks(batch: Buffer): Generator<Buffer> {
-  if (!batch.subarray(0, XERIAL_MAGIC.length).equals(XERIAL_MAGIC)) return yield batch;
+  if (!batch.subarray(0, XERIAL_MAGIC.length).equals(XERIAL_MAGIC)) {
+    yield batch;
+    return;
+  }
   for (let at = XERIAL_HEADER; at < batch.length;) {
     const end = at + 4 + batch.readUInt32BE(at);
     yield batch.subarray(at + 4, end);

@@ -1,6 +1,7 @@
 // What becomes of one message: its sample, a dead letter, or nothing.
 
 import type { Message, MessageToProduce } from "@platformatic/kafka";
+import { printable } from "../../core/checks.js";
 import { InputError } from "../../core/errors.js";
 import { type Stats, addStats, emptyStats } from "../../core/stats.js";
 import type { Engine } from "../../engine/engine.js";
@@ -13,11 +14,15 @@ export class Router {
   readonly #engine: Engine;
   readonly #to: string;
   readonly #deadLetter: string;
+  readonly #log: (line: string) => void;
+  readonly #codesSeen = new Set<string>();
 
-  constructor(engine: Engine, topics: { to: string; deadLetter: string }) {
+  /** `log` is told of the first dead letter with each error code. */
+  constructor(engine: Engine, topics: { to: string; deadLetter: string }, log: (line: string) => void) {
     this.#engine = engine;
     this.#to = topics.to;
     this.#deadLetter = topics.deadLetter;
+    this.#log = log;
   }
 
   /** The partition's number is kept, so messages that were together stay so, whichever hash put them there. */
@@ -40,6 +45,11 @@ export class Router {
 
   #reject({ topic, partition, offset, key, headers, value }: Message, code: string, reason: string): MessageToProduce {
     this.deadLetters++;
+    if (!this.#codesSeen.has(code))
+      this.#log(
+        `Offset ${offset} of partition ${partition}, and any like it, goes to ${this.#deadLetter}. ${printable(reason)}`,
+      );
+    this.#codesSeen.add(code);
     const added = Object.entries({ code, reason, topic, partition, offset }).map(
       ([name, text]) => [Buffer.from(`spansieve.${name}`), Buffer.from(String(text))] as const,
     );

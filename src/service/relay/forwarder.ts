@@ -73,7 +73,10 @@ export class Forwarder {
     }
     const { statusCode = 500 } = response;
     if (statusCode >= 200 && statusCode < 300) return decodeAcceptance(answer, format);
-    log(`The backend answered ${statusCode}.`);
+    const lacksPath = statusCode === 404 && forward.pathname === "/";
+    log(
+      `The backend answered ${statusCode}.${lacksPath ? " Its URL has no path, and the usual one is /v1/traces." : ""}`,
+    );
     throw refusalOf(response, answer, format);
   }
 

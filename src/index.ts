@@ -1,4 +1,5 @@
 export type { BackendName, RandomColumn } from "./core/backend.js";
+export { type CollectorOptions, policyFromCollector } from "./core/collector-config.js";
 export type { InputColumn } from "./core/columns.js";
 export { type ErrorCode, InputError, type InputErrorCode, OptionError, SpansieveError } from "./core/errors.js";
 export type { Policy } from "./core/policy.js";

@@ -5,21 +5,14 @@ import { readFileSync, writeFileSync } from "node:fs";
 import { createServer } from "node:https";
 import { connect } from "node:net";
 import { join } from "node:path";
-import { createInterface } from "node:readline";
 import { text } from "node:stream/consumers";
-import { post, startBackend } from "../support/backend.js";
-import { folderWith, run, start } from "../support/command.js";
+import { answering, post, startBackend } from "../support/backend.js";
+import { COMMAND, folderWith, run, start } from "../support/command.js";
 import { FORMS, id } from "../support/forms.js";
+import { serve } from "../support/serve.js";
 
 const request = FORMS.protobuf.write([{ id: id("9") }, { id: id("f") }]);
 const states = (backend) => backend.spans.splice(0).map((span) => span.tracestate);
-
-async function serve(t, backend, flags, options) {
-  const child = start(t, ["serve", "--listen", "127.0.0.1:0", "--forward", backend.url, ...flags], options);
-  const lines = createInterface({ input: child.stderr })[Symbol.asyncIterator]();
-  const nextLine = async () => (await lines.next()).value;
-  return { child, nextLine, origin: /^Listening on (\S+),/.exec(await nextLine())[1] };
-}
 
 test.serial("SIGHUP reloads the policy and keeps the old after a bad one; SIGTERM drains", async (t) => {
   const [backend, cwd] = [await startBackend(t), folderWith(t, { policy: "probability: 0.5" })];
@@ -88,4 +81,37 @@ test.serial("a bad call is named, and so is a port in use", async (t) => {
     t.is(result.status, status);
     t.true(result.stderr.includes(message) && !result.stderr.includes("hush"), result.stderr);
   }
+});
+
+test.serial("a relay that would forward to itself is a bad call", async (t) => {
+  const { url, server } = await startBackend(t);
+  const { host, port } = new URL(url);
+  await once(server.close(), "close");
+  for (const forward of [url, `http://localhost:${port}/v1/traces`]) {
+    const child = start(t, ["serve", "-p", "1", "--listen", host, "--forward", forward]);
+    const exit = once(child, "exit");
+    t.regex(String(await once(child.stderr, "data")), /--forward leads back to the relay itself/);
+    t.deepEqual(await exit, [2, null]);
+  }
+});
+
+test.serial("the log explains a 404 from a URL without a path, and a SIGHUP without --config", async (t) => {
+  const backend = await startBackend(t);
+  const { child, nextLine, origin } = await serve(t, { url: new URL(backend.url).origin }, ["-p", "1"]);
+  backend.script.push(answering(404));
+  t.is((await post(origin, request)).status, 404);
+  t.regex(await nextLine(), /no path, and the usual one is \/v1\/traces/);
+  child.kill("SIGHUP");
+  t.regex(await nextLine(), /no --config to reload/);
+});
+
+test.serial("a command that serves nothing does not load Node's HTTP or TLS", (t) => {
+  const report = 'data:text/javascript,process.on("exit", () => console.error(process.moduleLoadList.join("\\n")))';
+  const { status, stderr } = spawnSync(process.execPath, ["--import", report, COMMAND, "sample", "-p", "1"], {
+    input: request,
+    encoding: "utf8",
+  });
+  t.is(status, 0);
+  t.regex(stderr, /^NativeModule fs$/m);
+  t.notRegex(stderr, /^NativeModule (https?|tls)$/m);
 });

@@ -1,12 +1,12 @@
 // One member of the consumer group: read, sample, write, and only then commit.
 
 import { attempt, loadClient } from "./client.js";
+import { addDecoders } from "./codecs.js";
 import type { Connection } from "./connection.js";
 import { commit, read } from "./reader.js";
 import type { Router } from "./router.js";
+import type { COMPRESSIONS } from "./settings.js";
 import { write } from "./writer.js";
-
-export const COMPRESSIONS = ["none", "gzip", "snappy", "lz4"] as const;
 
 export interface MemberOptions {
   connection: Connection;
@@ -23,10 +23,11 @@ export interface MemberOptions {
 
 export async function runMember(router: Router, options: MemberOptions): Promise<void> {
   const { from, sessionTimeoutMs, signal } = options;
-  const { Consumer, Producer } = await loadClient();
+  const client = await loadClient();
+  await addDecoders(client);
   const common = { ...options.connection, clientId: "spansieve", timeout: 25_000 };
-  const producer = new Producer({ ...common, compression: options.compression, autocreateTopics: true });
-  const consumer = new Consumer({
+  const producer = new client.Producer({ ...common, compression: options.compression, autocreateTopics: true });
+  const consumer = new client.Consumer({
     ...common,
     groupId: options.group,
     sessionTimeout: sessionTimeoutMs,

@@ -1,6 +1,6 @@
 // A block of spans between a scanner and a splicer: its columns, and where each span's bytes lie.
 
-import { SLACK, equal } from "./bytes";
+import { SLACK } from "./bytes";
 import { ABSENT, ABSENT_BYTE, Columns } from "./decide/columns";
 import { decide } from "./decide/decide";
 import { Policy } from "./decide/policy";
@@ -10,8 +10,7 @@ import { Rule, matchRule } from "./rules";
 import { SpanTable } from "./span-table";
 import { Tally } from "./tally";
 import { MAX_TRACESTATE } from "./tracestate/grammar";
-import { Tracestate, parseTracestate } from "./tracestate/parse";
-import { writeTracestate } from "./tracestate/write";
+import { Memo } from "./tracestate/memo";
 
 /** Few enough spans that their bytes are still in cache when they are spliced. */
 export const BLOCK_SPANS: u32 = 64;
@@ -56,7 +55,7 @@ export const BLOCK_BYTES: usize = TEXT + MAX_TRACESTATE + SLACK;
 
 // The structures that share the first 256 bytes with it.
 const COLUMNS: usize = 64;
-const PARSED: usize = 192;
+const MEMO: usize = 192;
 
 
 @unmanaged
@@ -72,9 +71,6 @@ export class Block {
   keysEnd: usize;
   /** The number of rows filled. */
   count: u32;
-  /** The text that `parsed` was read from. Neighbouring spans often have the same. */
-  private parsedText: usize;
-  private parsedLength: usize;
 
 
   @inline
@@ -90,8 +86,8 @@ export class Block {
 
 
   @inline
-  private get parsed(): Tracestate {
-    return changetype<Tracestate>(this.at(PARSED));
+  get memo(): Memo {
+    return changetype<Memo>(this.at(MEMO));
   }
 
   /** Where `writeTracestate` puts its text. */
@@ -134,12 +130,6 @@ export class Block {
     columns.keptKeys = this.at(KEPT_KEYS);
   }
 
-  /** Call when the bytes of the input have been replaced. */
-  @inline
-  forgetInput(): void {
-    this.parsedLength = 0;
-  }
-
   /** Empties the block. The columns of a scheme come into use with the first span that brings it. */
   @inline
   clear(): void {
@@ -169,12 +159,7 @@ export class Block {
 
   /** Gives `row` a tracestate that is not empty. The text must stay in place until the row is spliced. */
   setTracestate(row: u32, text: usize, length: usize): void {
-    const parsed = this.parsed;
-    if (length != this.parsedLength || !equal(text, this.parsedText, length)) {
-      parseTracestate(parsed, text, text + length);
-      this.parsedText = text;
-      this.parsedLength = length;
-    }
+    const parsed = this.memo.parse(text, length);
     this.setSampling(row, parsed.rv, parsed.th, parsed.r, parsed.p);
     const columns = this.columns;
     if ((parsed.rv & parsed.th) != ABSENT) {
@@ -257,6 +242,6 @@ export class Block {
     const th = load<u64>(this.at(KEPT_THRESHOLDS) + slot * 8);
     const p = load<u8>(this.at(KEPT_P_VALUES) + slot);
     const r = load<u8>(this.at(KEPT_R_VALUES) + slot);
-    return writeTracestate(this.text, rv, th, p, r, extent.rest, extent.restEnd, this.tally) - this.text;
+    return this.memo.write(this.text, rv, th, p, r, extent.rest, extent.restEnd, this.tally);
   }
 }

@@ -78,7 +78,7 @@ export function sampleProtobuf(context: usize, input: usize, length: usize, outp
   const block = changetype<Block>(context + BLOCK);
   const reader = changetype<Reader>(context + READER);
   const outcome = changetype<Outcome>(context + OUTCOME);
-  block.forgetInput();
+  block.memo.forget();
   const end = sampleRequest(block, reader, outcome, output, input, input + length);
   outcome.faultOffset = <u32>(reader.faultAt - input);
   outcome.cutLength = <u32>min<u64>(reader.varint, i32.MAX_VALUE);
@@ -98,7 +98,7 @@ export function sampleJson(
   const block = changetype<Block>(context + BLOCK);
   const lexer = changetype<Lexer>(context + LEXER);
   const outcome = changetype<Outcome>(context + OUTCOME);
-  block.forgetInput();
+  block.memo.forget();
   lexer.end = input + length;
   lexer.maxDepth = maxDepth;
   lexer.toScratch = scratch - input;

@@ -7,12 +7,17 @@
 const NodeBuffer = (globalThis.process as Partial<NodeJS.Process> | undefined)?.versions?.node
   ? globalThis.Buffer
   : undefined;
-const WORTH_A_CALL = 2048;
+const WORTH_A_CALL = 1024;
+
+/** A Buffer's methods work on any Uint8Array, which saves making a view. */
+interface Fillable {
+  fill(this: Uint8Array, pattern: Uint8Array, start: number, end: number): void;
+}
 
 /** `at` should equal `from.byteOffset` modulo 8. */
 export function copyInto(memory: Uint8Array, at: number, from: Uint8Array): void {
   if (NodeBuffer && from.length >= WORTH_A_CALL)
-    NodeBuffer.from(memory.buffer, memory.byteOffset + at, from.length).fill(from);
+    (NodeBuffer.prototype as Fillable).fill.call(memory, from, at, at + from.length);
   else memory.set(from, at);
 }
 
@@ -21,7 +26,5 @@ export function copyOut(shared: Uint8Array): Uint8Array {
   const { length } = shared;
   if (NodeBuffer && length >= WORTH_A_CALL)
     return new Uint8Array(NodeBuffer.allocUnsafeSlow(length).fill(shared).buffer);
-  const owned = new Uint8Array(length);
-  owned.set(shared);
-  return owned;
+  return new Uint8Array(shared);
 }

@@ -81,7 +81,11 @@ test("a bad option is named, with what is allowed", (t) => {
     [{ mode: "equal" }, "mode", 'mode must be one of "equalizing", "proportional", "hash-seed", but is "equal".'],
     [{ scheme: null }, "scheme", /"threshold", "power-of-two"/],
     [{ precision: 0 }, "precision", /from 1 to 14/],
-    [{ onInvalid: "\x1b[2J\x9b" }, "onInvalid", /"keep", "drop", "fail-open", "fail-closed", but is "\\u001b\[2J\\u009b"/],
+    [
+      { onInvalid: "\x1b[2J\x9b" },
+      "onInvalid",
+      /"keep", "drop", "fail-open", "fail-closed", but is "\\u001b\[2J\\u009b"/,
+    ],
     [{ seed: -1 }, "seed", /from 0 to 2\^53/],
     [{ seed: 2n ** 64n }, "seed", /bigint/],
     [{ stream: 1.5 }, "stream", /whole number/],

@@ -97,3 +97,21 @@ export function mayHoldPair(at: usize, end: usize, first: u8, distance: usize, s
   } while (at < end);
   return v128.any_true(found);
 }
+
+/** False only if [at, end) holds neither the text, judged by three of its first 256 bytes, nor `other`. Neither is empty. */
+@inline
+export function mayHoldText(at: usize, end: usize, text: usize, length: usize, other: u8): bool {
+  const last = min<usize>(length, 256) - 1;
+  const middle = last >> 1;
+  const firsts = v128.load8_splat(text);
+  const middles = v128.load8_splat(text + middle);
+  const lasts = v128.load8_splat(text + last);
+  const others = i8x16.splat(other);
+  let found = i8x16.splat(0);
+  do {
+    const bytes = v128.load(at);
+    const rest = v128.and(i8x16.eq(v128.load(at + middle), middles), i8x16.eq(v128.load(at + last), lasts));
+    found = v128.or(found, v128.or(v128.and(i8x16.eq(bytes, firsts), rest), i8x16.eq(bytes, others)));
+  } while ((at += 16) < end);
+  return v128.any_true(found);
+}

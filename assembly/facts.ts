@@ -3,7 +3,7 @@
 //
 //   Facts │ the span's own fields │ span attributes │ resource attributes        each a Fact
 
-import { equal } from "./bytes";
+import { equal, mayHoldText } from "./bytes";
 import { parseNumber } from "./host";
 
 export const enum Type {
@@ -82,6 +82,10 @@ export class Facts {
   /** For rules.ts. */
   ruleCount: u32;
   rulesOffset: usize;
+  /** A bit for each Field that is wanted. A reader may leave the others as they are. */
+  fields: u32;
+  /** Whether the last span had a wanted attribute, as the next then often has. */
+  hadAttribute: bool;
   /** For a reader that meets them one at a time. */
   startTime: u64;
   endTime: u64;
@@ -96,6 +100,27 @@ export class Facts {
   @inline
   mayWant(key: usize, length: usize): bool {
     return <bool>((this.keyFilter >> (length + load<u8>(key + length - 1))) & 1);
+  }
+
+
+  @inline
+  wants(field: Field): bool {
+    return <bool>((this.fields >> field) & 1);
+  }
+
+  /** Whether a field from SpanId on is wanted. */
+  @inline
+  get wantsIds(): bool {
+    return this.fields >> Field.SpanId != 0;
+  }
+
+  /** False only if no wanted key of a span is in [at, end) as it stands, and neither is `escape`. */
+  mayBeIn(at: usize, end: usize, escape: u8): bool {
+    for (let slot = <u32>Field.Count; slot < this.spanSlotsEnd; slot++) {
+      const fact = this.at(slot);
+      if (mayHoldText(at, end, changetype<usize>(this) + fact.key, fact.keyLength, escape)) return true;
+    }
+    return false;
   }
 
   /** The slot for an attribute of a span or a resource, or 0 if it is not wanted. */
@@ -121,6 +146,12 @@ export class Facts {
     const end = ofResource ? this.resourceSlotsEnd : this.spanSlotsEnd;
     for (let slot = ofResource ? this.spanSlotsEnd : <u32>Field.Count; slot < end; slot++)
       this.at(slot).type = Type.Absent;
+  }
+
+  hasAttribute(): bool {
+    let types: i32 = Type.Absent;
+    for (let slot = <u32>Field.Count; slot < this.spanSlotsEnd; slot++) types |= this.at(slot).type;
+    return types != Type.Absent;
   }
 
   /** Gives a span protobuf's defaults, and no attributes. */

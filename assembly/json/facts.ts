@@ -3,7 +3,7 @@
 import { within } from "../bytes";
 import { Fact, Facts, Field, Type, readNumber } from "../facts";
 import { isNumberKey } from "./attribute";
-import { CLOSE_ARRAY, CLOSE_OBJECT, NULL, OPEN_ARRAY, OPEN_OBJECT, QUOTE } from "./characters";
+import { BACKSLASH, CLOSE_ARRAY, CLOSE_OBJECT, NULL, OPEN_ARRAY, OPEN_OBJECT, QUOTE } from "./characters";
 import { Fault, Lexer } from "./lexer";
 
 // Eight characters each, little-endian.
@@ -90,12 +90,17 @@ function readAttribute(lexer: Lexer, facts: Facts, at: usize, depth: i32, ofReso
 function readAttributes(lexer: Lexer, facts: Facts, list: usize, depth: i32, ofResource: bool): usize {
   facts.clearAttributes(ofResource);
   if (lexer.peek(list) != OPEN_ARRAY || !facts.wantsAttributes(ofResource)) return lexer.skipValue(list, depth);
+  if (!ofResource && !facts.hadAttribute) {
+    const end = lexer.skipValue(list, depth);
+    if (lexer.fault != Fault.None || !facts.mayBeIn(list, end, <u8>BACKSLASH)) return end;
+  }
   const hasRoom = depth + 3 <= lexer.maxDepth;
   let at = lexer.enter(list, depth, CLOSE_ARRAY);
   while (lexer.more) {
     const end = hasRoom ? readUsualAttribute(lexer, facts, at, depth + 1, ofResource) : 0;
     at = inline.always(lexer.next(end ? end : readAttribute(lexer, facts, at, depth + 1, ofResource), CLOSE_ARRAY));
   }
+  if (!ofResource) facts.hadAttribute = facts.hasAttribute();
   if (lexer.fault == Fault.None) return at;
   lexer.fault = Fault.None;
   facts.clearAttributes(ofResource);
@@ -149,11 +154,12 @@ function enumOf(lexer: Lexer): f64 {
 /** Reads a span's member, whose key the lexer has just read, and returns the end of its value. */
 export function readMember(lexer: Lexer, facts: Facts, value: usize, depth: i32): usize {
   if (lexer.is("attributes")) return readAttributes(lexer, facts, value, depth, false);
+  if (facts.fields == 0) return inline.always(lexer.skipValue(value, depth));
   const isStart = lexer.is("startTimeUnixNano") || lexer.is("start_time_unix_nano");
   const isEnd = lexer.is("endTimeUnixNano") || lexer.is("end_time_unix_nano");
   const field = isStart || isEnd ? Field.Duration : fieldOf(lexer);
   const end = inline.always(readText(lexer, value, depth));
-  if (field == Field.Count || lexer.fault != Fault.None) return end;
+  if (field == Field.Count || !facts.wants(field) || lexer.fault != Fault.None) return end;
 
   if (field == Field.Duration) {
     if (isStart) facts.startTime = timeOf(lexer);

@@ -98,14 +98,16 @@ function scanForwards(block: Block, reader: Reader, withFacts: bool, row: u32, s
   if (at < end) at = skipFlags(at);
   if (at != end) return false;
   fill(block, row, v128.load(start, 2), state, state + 2, parent, HAS_TIME);
-  if (withFacts) {
+  if (withFacts && block.facts.fields != 0) {
     const facts = block.facts;
-    setText(facts, Field.SpanId, start + 18, state);
-    setText(facts, Field.TraceState, state, parent);
-    setText(facts, Field.ParentSpanId, parent, name);
     setText(facts, Field.Name, name, kind);
     facts.at(Field.Kind).setNumber(kind < times ? load<u8>(kind, 1) : 0);
     facts.setDuration(load<u64>(times, 1), load<u64>(times, 10));
+    if (facts.wantsIds) {
+      setText(facts, Field.SpanId, start + 18, state);
+      setText(facts, Field.TraceState, state, parent);
+      setText(facts, Field.ParentSpanId, parent, name);
+    }
   }
   return true;
 }
@@ -127,14 +129,16 @@ function scanBackwards(block: Block, reader: Reader, withFacts: bool, row: u32, 
   if (load<u16>(ids) != SPAN_ID_HEAD) return false;
   if (load<u16>(ids, 10) != TRACE_ID_HEAD) return false;
   fill(block, row, v128.load(ids, 12), state, state + 2, ids, HAS_TIME);
-  if (withFacts) {
+  if (withFacts && block.facts.fields != 0) {
     const facts = block.facts;
     facts.setDuration(load<u64>(times, 10), load<u64>(times, 1));
     facts.at(Field.Kind).setNumber(kind < name ? load<u8>(kind, 1) : 0);
     setText(facts, Field.Name, name, flags);
-    setText(facts, Field.ParentSpanId, parent, state);
-    setText(facts, Field.TraceState, state, ids);
-    setText(facts, Field.SpanId, ids, ids + 10);
+    if (facts.wantsIds) {
+      setText(facts, Field.ParentSpanId, parent, state);
+      setText(facts, Field.TraceState, state, ids);
+      setText(facts, Field.SpanId, ids, ids + 10);
+    }
   }
   return true;
 }

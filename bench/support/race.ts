@@ -14,6 +14,8 @@ export type Contender = (() => unknown) | { timeFor(millis: number): number };
 
 function timeOf(contender: Contender, millis: number, warmup: boolean): number {
   if (typeof contender !== "function") return contender.timeFor(millis);
+  // No contender pays for another's garbage.
+  globalThis.gc?.();
   const bench = new Bench({
     time: millis,
     iterations: 1,

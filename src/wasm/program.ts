@@ -9,7 +9,7 @@ import { OPERATORS, type RuleSet } from "../core/rules.js";
 import type { RuleStats } from "../core/stats.js";
 import { encodeUtf8 } from "../core/text.js";
 
-const HEADER_BYTES = 40;
+const HEADER_BYTES = 48;
 const FACT_BYTES = 32;
 const RULE_BYTES = 24;
 const TEST_BYTES = 32;
@@ -45,7 +45,12 @@ function assemble(ruleSet: RuleSet): Uint8Array {
     keys.reduce((bits, key) => bits | (1n << BigInt((key.length + key[key.length - 1]) % 64)), 0n),
     true,
   );
-  setWords(8, FIELD_COUNT + spanKeys.length, FIELD_COUNT + keys.length, rules.length, rulesOffset(ruleSet));
+  // A query without rules lists spans, with all their fields.
+  const fields = tests.reduce(
+    (bits, { slot }) => bits | (slot < FIELD_COUNT ? 1 << slot : 0),
+    rules.length > 0 ? 0 : -1,
+  );
+  setWords(8, FIELD_COUNT + spanKeys.length, FIELD_COUNT + keys.length, rules.length, rulesOffset(ruleSet), fields);
   keys.forEach((key, i) => setText(factOffset(FIELD_COUNT + i) + 20, key));
   let firstTest = testsOffset;
   rules.forEach((rule, i) => {

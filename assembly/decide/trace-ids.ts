@@ -1,4 +1,4 @@
-// Trace ids alone, against one threshold. R's top 24 bits decide a row, unless they tie with the
+// Trace ids alone, against one threshold. R's top 16 bits decide a row, unless they tie with the
 // threshold's or are zero, as those of an invalid id are. All rows kept that way leave with the same
 // values, so those are filled in apart from the indices.
 
@@ -7,25 +7,27 @@ import { ABSENT_BYTE, CHUNK, Columns, allOf } from "./columns";
 import { Policy } from "./policy";
 import { settle } from "./settle";
 
-/** The top 24 bits of R, bytes 9 to 11, for four trace ids. */
-@inline
-function topsOfFour(ids: usize): v128 {
-  const first = i32x4.shuffle(v128.load(ids), v128.load(ids, 16), 2, 6, 3, 7);
-  const second = i32x4.shuffle(v128.load(ids, 32), v128.load(ids, 48), 2, 6, 3, 7);
-  const words = i64x2.shuffle(first, second, 0, 2);
-  return i8x16.swizzle(words, i8x16(3, 2, 1, -1, 7, 6, 5, -1, 11, 10, 9, -1, 15, 14, 13, -1));
-}
+/** Flipping the top bit lets signed comparisons order unsigned numbers. */
+const SIGN: i16 = <i16>0x8000;
 
-/** Four masks of four lanes as one of 16. */
+/** The top 16 bits of R, bytes 9 and 10, for eight trace ids, with the top bit flipped. */
 @inline
-function pack(a: v128, b: v128, c: v128, d: v128): v128 {
-  return i8x16.narrow_i16x8_s(i16x8.narrow_i32x4_s(a, b), i16x8.narrow_i32x4_s(c, d));
+function topsOfEight(ids: usize): v128 {
+  let pairs = v128.load32_zero(ids, 9);
+  pairs = v128.load16_lane(ids, pairs, 1, 25);
+  pairs = v128.load16_lane(ids, pairs, 2, 41);
+  pairs = v128.load16_lane(ids, pairs, 3, 57);
+  pairs = v128.load16_lane(ids, pairs, 4, 73);
+  pairs = v128.load16_lane(ids, pairs, 5, 89);
+  pairs = v128.load16_lane(ids, pairs, 6, 105);
+  pairs = v128.load16_lane(ids, pairs, 7, 121);
+  return v128.xor(i8x16.swizzle(pairs, i8x16(1, 0, 3, 2, 5, 4, 7, 6, 9, 8, 11, 10, 13, 12, 15, 14)), i16x8.splat(SIGN));
 }
 
 
 @inline
 function isUnsure(tops: v128, bar: v128): v128 {
-  return v128.or(i32x4.eq(tops, bar), i32x4.eq(tops, i32x4.splat(0)));
+  return v128.or(i16x8.eq(tops, bar), i16x8.eq(tops, i16x8.splat(SIGN)));
 }
 
 /** Gives the policy's own values to kept spans from `slot`, a multiple of 8, to `end` or the next multiple. Returns that. */
@@ -63,7 +65,7 @@ function listFour(to: usize, first: u32, bits: u64): u64 {
 }
 
 export function decideTraceIds(policy: Policy, columns: Columns, tally: Tally, count: u32): u32 {
-  const bar = i32x4.splat(<i32>(policy.threshold >> 32));
+  const bar = i16x8.splat((<i16>min<u64>(policy.threshold >> 40, 0xffff)) ^ SIGN);
   const lanes = i8x16(0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15);
   const one = i8x16.splat(1);
   const traceIds = columns.traceIds;
@@ -78,18 +80,13 @@ export function decideTraceIds(policy: Policy, columns: Columns, tally: Tally, c
     let i: u32 = 0;
     do {
       const ids = traceIds + (first + i) * 16;
-      const a = topsOfFour(ids);
-      const b = topsOfFour(ids + 64);
-      const c = topsOfFour(ids + 128);
-      const d = topsOfFour(ids + 192);
+      const low = topsOfEight(ids);
+      const high = topsOfEight(ids + 128);
       const isRow = i8x16.lt_s(lanes, i8x16.splat(<i8>(rows - i)));
-      const isAbove = v128.and(
-        isRow,
-        pack(i32x4.gt_s(a, bar), i32x4.gt_s(b, bar), i32x4.gt_s(c, bar), i32x4.gt_s(d, bar)),
-      );
+      const isAbove = v128.and(isRow, i8x16.narrow_i16x8_s(i16x8.gt_s(low, bar), i16x8.gt_s(high, bar)));
       v128.store(decisions + first + i, v128.and(isAbove, one));
       above |= (<u64>i8x16.bitmask(isAbove)) << i;
-      unsure |= (<u64>i8x16.bitmask(pack(isUnsure(a, bar), isUnsure(b, bar), isUnsure(c, bar), isUnsure(d, bar)))) << i;
+      unsure |= (<u64>i8x16.bitmask(i8x16.narrow_i16x8_s(isUnsure(low, bar), isUnsure(high, bar)))) << i;
     } while ((i += 16) < rows);
     unsure &= allOf(rows);
 

@@ -47,20 +47,26 @@ function uniform(generator: usize): f64 {
   return <f64>(<i64>(drawOne(generator) >> 11)) * (1.0 / 9007199254740992.0);
 }
 
+/** A whole number from 0, read from its bits. A cast would check its range, which takes several steps. */
+@inline
+function toIndex(whole: f64): u32 {
+  return <u32>reinterpret<u64>(whole + 4503599627370496.0); // 2^52
+}
+
 /** Moves the lightest of `heavy` items to just after the rest, which stay a heap. */
 function popLightest(reservoir: Reservoir, heavy: u32): void {
   reservoir.swap(0, --heavy);
   for (let at: u32 = 0, child: u32 = 1; child < heavy; at = child, child = 2 * at + 1) {
-    if (child + 1 < heavy && reservoir.weight(child + 1) < reservoir.weight(child)) child++;
+    child += (<u32>(child + 1 < heavy)) & (<u32>(reservoir.weight(child + 1) < reservoir.weight(child)));
     if (reservoir.weight(at) <= reservoir.weight(child)) break;
     reservoir.swap(at, child);
   }
 }
 
 function addOne(reservoir: Reservoir, generator: usize, weight: f64, id: f64): void {
-  const size = <u32>reservoir.size;
-  const light = <u32>reservoir.light;
-  let heavy = <u32>reservoir.heavy;
+  const size = toIndex(reservoir.size);
+  const light = toIndex(reservoir.light);
+  let heavy = toIndex(reservoir.heavy);
   let total = reservoir.lightTotal;
   const isFull = heavy + light == size;
   reservoir.set(heavy, weight, id);
@@ -82,7 +88,7 @@ function addOne(reservoir: Reservoir, generator: usize, weight: f64, id: f64): v
       left -= 1 - reservoir.weight(dropped) / tau;
       if (left < 0) break;
     }
-    if (dropped == firstLight) dropped = light > 0 ? firstLight + <u32>(uniform(generator) * light) : size;
+    if (dropped == firstLight) dropped = light > 0 ? firstLight + toIndex(floor(uniform(generator) * light)) : size;
     reservoir.swap(heavy, dropped);
     reservoir.light = size - heavy;
     reservoir.lightTotal = total;
@@ -161,43 +167,46 @@ export function addWeighted(
   const mask: u32 = weights ? u32.MAX_VALUE : 0;
   if (weights == 0) runs = UNIT_RUN;
   if (weights == 0) weights = UNIT_WEIGHT;
-  let i: u32 = 0;
-  while (i < count) {
-    let u = uniform(generator);
-    let scale: f64 = 1;
+  const whole = count & ~(RUN - 1);
+  let sum = NaN;
+  for (let i: u32 = 0; i < count;) {
+    const u = uniform(generator);
+    let survival: f64 = 1;
     let total = reservoir.lightTotal;
     const light = reservoir.light;
     const headroom = headroomOf(reservoir);
     const rate = light / total;
+    if (i % RUN == 0) sum = i < whole ? load<f64>(runs + ((i >> 1) & mask)) : NaN;
     // These two loops make no calls, so their numbers stay in registers.
-    for (const last = i % RUN == 0 ? count & ~(RUN - 1) : 0; i < last; i += RUN) {
-      const sum = load<f64>(runs + ((i >> 1) & mask));
-      const share = scale * (sum * rate);
+    while (true) {
+      const next = survival * (1 - sum * rate);
+      if (!(next > u)) break;
       if (total + sum >= headroom) break;
-      if (u < share) break;
-      u -= share;
-      scale -= share;
+      survival = next;
       total += sum;
+      i = (i | (RUN - 1)) + 1;
+      sum = i < whole ? load<f64>(runs + ((i >> 1) & mask)) : NaN;
     }
+    if (sum > total) sum = NaN;
     const end = min((i | (RUN - 1)) + 1, count);
+    let weight: f64 = 0;
     for (; i < end; i++) {
-      const weight = load<f64>(weights + ((i * 8) & mask));
-      const share = scale * (weight * rate);
+      weight = load<f64>(weights + ((i * 8) & mask));
+      sum -= weight;
+      const next = survival * (1 - weight * rate);
+      if (!(next > u)) break;
       if (total + weight >= headroom) break;
-      if (u < share) break;
-      u -= share;
-      scale -= share;
+      survival = next;
       total += weight;
     }
     reservoir.lightTotal = total;
     if (i == end) continue;
 
-    const weight = load<f64>(weights + ((i * 8) & mask));
     const id = idAt(ids, firstId, i++);
     if (total + weight < headroom && weight * rate <= 1) {
       reservoir.lightTotal = total + weight;
-      const place = (u * (total + weight)) / (scale * weight);
-      if (place < light) reservoir.set(<u32>(<i32>reservoir.heavy + 1 + <i32>place), weight, id);
+      const place = ((survival - u) * (total + weight)) / (survival * weight);
+      if (place < light) reservoir.set(toIndex(reservoir.heavy + 1 + floor(place)), weight, id);
     } else if (weight > 0) {
       addOne(reservoir, generator, weight, id);
     }

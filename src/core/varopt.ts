@@ -102,32 +102,41 @@ function headroomOf(state: VarOptState): number {
 
 export function addWeighted(state: VarOptState, generator: Generator, { count, weights, ids, firstId }: Items): void {
   const weightAt = (i: number): number => (weights ? weights[i] : 1);
+  const sumAt = (i: number): number => (i + RUN > count ? NaN : weights ? sumOfRun(weights, i) : RUN);
+  const endOfRun = (i: number): number => i - (i % RUN) + RUN;
+  /** Of the items from i to the end of their run. NaN, which never passes, where that is not known. */
+  let sum = NaN;
   for (let i = 0; i < count;) {
     const [light, headroom] = [state[LIGHT], headroomOf(state)];
     // 1/τ only falls, so its value now bounds the chances of all the items ahead.
     const rate = light / state[LIGHT_TOTAL];
-    // u is uniform in [0, scale). What it passes takes its share off both, so it stays so.
-    let u = drawUniform(generator);
-    let scale = 1;
+    // u is uniform below `survival`, the chance of having passed so much. So it stays, whatever it passes.
+    const u = drawUniform(generator);
+    let survival = 1;
     const passes = (weight: number): boolean => {
-      const share = scale * (weight * rate);
-      if (state[LIGHT_TOTAL] + weight >= headroom || u < share) return false;
-      u -= share;
-      scale -= share;
+      const next = survival * (1 - weight * rate);
+      if (!(next > u) || state[LIGHT_TOTAL] + weight >= headroom) return false;
+      survival = next;
       state[LIGHT_TOTAL] += weight;
       return true;
     };
-    while (i % RUN === 0 && i + RUN <= count && passes(weights ? sumOfRun(weights, i) : RUN)) i += RUN;
-    // A run that stopped u has shown it to be small, so u serves to the end of that run and no further.
-    const end = Math.min(i - (i % RUN) + RUN, count);
-    while (i < end && passes(weightAt(i))) i++;
+    if (i % RUN === 0) sum = sumAt(i);
+    while (passes(sum)) sum = sumAt((i = endOfRun(i)));
+    // Taking a huge weight off a sum would leave little but rounding.
+    if (sum > state[LIGHT_TOTAL]) sum = NaN;
+    // A run that stopped u has shown it to be large, so u serves to the end of that run and no further.
+    const end = Math.min(endOfRun(i), count);
+    for (; i < end; i++) {
+      sum -= weightAt(i);
+      if (!passes(weightAt(i))) break;
+    }
     if (i === end) continue;
 
     const [weight, id] = [weightAt(i), ids ? ids[i] : firstId + i];
     i++;
     if (state[LIGHT_TOTAL] + weight < headroom && weight * rate <= 1) {
       // u fell within the bound. Within the true chance, weight/τ, it is uniform over the light items' places.
-      const place = (u * (state[LIGHT_TOTAL] += weight)) / (scale * weight);
+      const place = ((survival - u) * (state[LIGHT_TOTAL] += weight)) / (survival * weight);
       if (place < light) set(state, state[HEAVY] + 1 + Math.floor(place), weight, id);
     } else if (weight > 0) {
       addOne(state, generator, weight, id);

@@ -8,7 +8,7 @@ import { BACKEND_KEYS, type EngineOptions, checkBackendOptions } from "../option
 import { decodeState, encodeState } from "./state.js";
 
 const MAX_SIZE = 2 ** 24;
-const LEAST_PIECE = 32_768;
+const LEAST_PIECE = 16_384;
 /** So that no total, nor its product with the size, can overflow. */
 const MAX_WEIGHT = 1e280;
 

@@ -49,10 +49,16 @@ function scanRun(block: Block, reader: Reader, withFacts: bool, at: usize, end: 
   let row: u32 = 0;
   block.clear();
   do {
-    const next = reader.read(at, end);
-    if (next == 0) return 0;
-    if (reader.tag != SPAN) break;
-    const start = reader.value;
+    // Nearly every span has a length of two bytes.
+    const head = load<u32>(at);
+    let start = at + 3;
+    let next = start + ((head >> 8) & 0x7f) + ((head >> 9) & 0x3f80);
+    if ((head & 0x8080ff) != (0x8000 | SPAN) || next > end) {
+      next = reader.read(at, end);
+      if (next == 0) return 0;
+      if (reader.tag != SPAN) break;
+      start = reader.value;
+    }
     const extent = block.extent(row);
     extent.start = start;
     extent.end = next;

@@ -1,10 +1,14 @@
 import assert from "node:assert/strict";
+import { once } from "node:events";
+import { Worker } from "node:worker_threads";
 import { gzipSync } from "node:zlib";
 import { createEngine } from "../../src/index.js";
 import { type Pool, createPool } from "../../src/pool.js";
 import { demoCapture } from "../support/captures.js";
 import { type Row, faster, figure, raceAsync } from "../support/race.js";
 import { toJson } from "../support/schema.js";
+
+const [PASSES, WARMUPS, ROUNDS] = [40, 8, 15];
 
 /** Joins protobuf requests into ones of at least `size` bytes. */
 function regroup(requests: Uint8Array[], size: number): Uint8Array[] {
@@ -27,6 +31,24 @@ function inSharedMemory(request: Uint8Array): Uint8Array {
 
 const asJson = (request: Uint8Array): Uint8Array => Buffer.from(toJson(request));
 
+/** What the machine allows: two threads that need no dispatcher, against one. */
+async function ceilingRow(shared: Uint8Array[], spans: number): Promise<Row> {
+  const threads = [0, 1].map(
+    () => new Worker(new URL("../support/loop-worker.js", import.meta.url), { workerData: shared }),
+  );
+  const run = (thread: Worker, passes: number): Promise<unknown> => (
+    thread.postMessage(passes),
+    once(thread, "message")
+  );
+  const contenders = {
+    one: () => run(threads[0], PASSES),
+    two: () => Promise.all(threads.map((thread) => run(thread, PASSES / 2))),
+  };
+  const { one, two } = await raceAsync(PASSES * spans, contenders, WARMUPS, ROUNDS);
+  await Promise.all(threads.map((thread) => thread.terminate()));
+  return faster("Two bare threads that exchange no messages, on the same protobuf", "one", two, one);
+}
+
 export async function* poolRows(): AsyncGenerator<Row> {
   const { requests } = demoCapture();
   const engine = createEngine({ probability: 0.1, backend: "wasm" });
@@ -47,17 +69,19 @@ export async function* poolRows(): AsyncGenerator<Row> {
   };
 
   const large = regroup(requests, 2 ** 22);
+  const shared = large.map(inSharedMemory);
   assert.deepEqual(await two.sampleOtlp(large[0]), engine.sampleOtlp(large[0]));
   for (const [work, input, times, targets] of [
-    ["Two workers, requests of 4 MiB in shared memory", large.map(inSharedMemory), 40, { must: 1.6, goal: 1.9 }],
-    ["the same, copied in by the caller", large, 40, { goal: 1.6 }],
+    ["Two workers, requests of 4 MiB in shared memory", shared, PASSES, { must: 1.6, goal: 1.9 }],
+    ["the same, copied in by the caller", large, PASSES, { goal: 1.6 }],
     ["the same, with gzip", large.map((request) => gzipSync(request)), 4, { goal: 1.6 }],
     ["the same, as JSON", large.map(asJson), 8, { goal: 1.6 }],
   ] as const) {
     const all = repeated(input, times);
-    const raced = await raceAsync(times * spansIn(large), { one: on(one, all), two: on(two, all) });
+    const raced = await raceAsync(times * spansIn(large), { one: on(one, all), two: on(two, all) }, WARMUPS, ROUNDS);
     yield faster(work, "one worker", raced.two, raced.one, targets);
   }
+  yield await ceilingRow(shared, spansIn(large));
 
   const small = requests.filter(({ length }) => length < 2 ** 15);
   for (const [format, kib] of [

@@ -10,7 +10,7 @@ import { text } from "node:stream/consumers";
 import { fileURLToPath } from "node:url";
 import { createEngine } from "../../src/index.js";
 import { demoCapture, joinFrames, jsonCapture } from "../support/captures.js";
-import type { Row } from "../support/race.js";
+import { type Row, faster } from "../support/race.js";
 
 const dist = (name: string): URL => new URL(`../../../dist/${name}`, import.meta.url);
 
@@ -25,19 +25,26 @@ export function* startRows(): Generator<Row> {
     const start = performance.now();
     const { createEngine } = await import(${JSON.stringify(dist("index.js").href)});
     const imported = performance.now();
-    createEngine({ probability: 0.1, backend: "wasm" }).sampleOtlp(request);
+    createEngine({ probability: 0.1, backend: process.argv[1] }).sampleOtlp(request);
     console.log(JSON.stringify([imported - start, performance.now() - imported]));`;
   const [input] = demoCapture().requests;
-  const runs = Array.from({ length: 9 }, () => {
-    const { stdout } = spawnSync(process.execPath, ["--input-type=module", "-e", script], { input, encoding: "utf8" });
+  const start = (backend: string): [loading: number, decision: number] => {
+    const { stdout } = spawnSync(process.execPath, ["--input-type=module", "-e", script, backend], {
+      input,
+      encoding: "utf8",
+    });
     return JSON.parse(stdout) as [number, number];
-  });
+  };
+  const pairs = Array.from({ length: 9 }, () => [start("wasm"), start("js")]);
+  const runs = pairs.map(([wasm]) => wasm);
   yield atMost(
     "First decision after import",
     runs.map(([, decision]) => decision),
     " ms",
     20,
   );
+  const [ours, theirs] = [0, 1].map((side) => pairs.map((pair) => 1e6 * pair[side][1]));
+  yield faster("the same", "the JS core", ours, theirs);
   yield atMost(
     "The import itself",
     runs.map(([loading]) => loading),

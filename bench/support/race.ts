@@ -1,6 +1,6 @@
 import { Bench } from "tinybench";
 
-const ROUNDS = 5;
+const ROUNDS = 7;
 
 export function median(values: number[]): number {
   return values.toSorted((a, b) => a - b)[values.length >> 1];
@@ -43,17 +43,22 @@ export function race<Name extends string>(
   return times;
 }
 
-/** As `race`, for contenders that each run long enough to be timed once a round. The first round warms up. */
+/**
+ * As `race`, for contenders that each run long enough to be timed once a round. A thread's code is optimized
+ * only after some thousand jobs, so the first rounds warm up.
+ */
 export async function raceAsync<Name extends string>(
   units: number,
   contenders: Record<Name, () => unknown>,
+  warmups = 1,
+  rounds = ROUNDS,
 ): Promise<Record<Name, Times>> {
   const times: Record<string, Times> = {};
-  for (let round = 0; round <= ROUNDS; round++) {
+  for (let round = -warmups; round < rounds; round++) {
     for (const [name, run] of Object.entries<() => unknown>(contenders)) {
       const start = performance.now();
       await run();
-      if (round > 0) (times[name] ??= []).push(((performance.now() - start) * 1e6) / units);
+      if (round >= 0) (times[name] ??= []).push(((performance.now() - start) * 1e6) / units);
     }
   }
   return times;

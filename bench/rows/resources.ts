@@ -10,7 +10,7 @@ import { text } from "node:stream/consumers";
 import { fileURLToPath } from "node:url";
 import { createEngine } from "../../src/index.js";
 import { demoCapture, joinFrames, jsonCapture } from "../support/captures.js";
-import { type Row, faster } from "../support/race.js";
+import { type Row, faster, figure, median } from "../support/race.js";
 
 const dist = (name: string): URL => new URL(`../../../dist/${name}`, import.meta.url);
 
@@ -43,8 +43,8 @@ export function* startRows(): Generator<Row> {
     " ms",
     20,
   );
-  const [ours, theirs] = [0, 1].map((side) => pairs.map((pair) => 1e6 * pair[side][1]));
-  yield faster("the same", "the JS core", ours, theirs);
+  const [ours, theirs] = [0, 1].map((side) => pairs.map((pair) => pair[side][1]));
+  yield { ...faster("the same", "the JS core", ours, theirs), detail: `against ${figure(median(theirs))} ms` };
   yield atMost(
     "The import itself",
     runs.map(([loading]) => loading),

@@ -12,7 +12,7 @@ import { decideByThreshold, digitsOf } from "./threshold.js";
 export interface RateLimitingSamplerOptions extends RandomOptions {
   scheme?: Policy["scheme"];
   /** How long the rate is smoothed over. The default is 2. */
-  adaptationSeconds?: number | undefined;
+  adaptationMs?: number | undefined;
   /** The time in milliseconds. By default `performance.now()`. */
   clock?: Clock | undefined;
 }
@@ -26,10 +26,10 @@ export class RateLimitingSampler implements Sampler {
   readonly #randomness: Randomness | undefined;
 
   constructor(spansPerSecond: number, options: RateLimitingSamplerOptions = {}) {
-    const given = checkKeys("options", options, ["scheme", "adaptationSeconds", "clock", ...RANDOM_KEYS]);
-    const { scheme = "threshold", adaptationSeconds = ADAPTATION_SECONDS } = given;
+    const given = checkKeys("options", options, ["scheme", "adaptationMs", "clock", ...RANDOM_KEYS]);
+    const { scheme = "threshold", adaptationMs = 1000 * ADAPTATION_SECONDS } = given;
     this.#spansPerSecond = checkPositive("spansPerSecond", spansPerSecond);
-    this.#meter = new RateMeter(checkPositive("adaptationSeconds", adaptationSeconds));
+    this.#meter = new RateMeter(checkPositive("adaptationMs", adaptationMs) / 1000);
     this.#clock = checkClock(given.clock);
     this.#randomness = checkChoice("scheme", scheme, SCHEMES) === "threshold" ? undefined : new Randomness(given);
     markConsistent(this, this.#randomness !== undefined);

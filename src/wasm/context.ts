@@ -45,6 +45,8 @@ export class Context {
   doubles!: Float64Array;
 
   readonly #memory: WebAssembly.Memory;
+  /** Growing gives the same memory another buffer. */
+  readonly #buffers = new WeakSet<ArrayBufferLike>();
   #isShared: boolean;
   readonly #tally: number;
   #policy: CheckedPolicy | undefined;
@@ -79,6 +81,11 @@ export class Context {
     return this.words.subarray(this.wordOf("GENERATOR"), this.wordOf("GENERATOR") + 32);
   }
 
+  /** Whether a view was taken from `bytes`, now or before it was replaced. */
+  holds(view: Uint8Array): boolean {
+    return this.#buffers.has(view.buffer);
+  }
+
   /** Makes the memory reach at least to `end`. */
   reserve(end: number): void {
     if (end > this.bytes.length) this.#grow(end);
@@ -92,6 +99,7 @@ export class Context {
       throw outOfMemory(`grow the WebAssembly memory to ${end} bytes`, error);
     }
     this.bytes = new Uint8Array(this.#memory.buffer);
+    this.#buffers.add(this.bytes.buffer);
     this.words = new Int32Array(this.#memory.buffer);
     this.doubles = new Float64Array(this.#memory.buffer);
   }

@@ -45,7 +45,7 @@ export class WasmWorkspace implements Workspace {
   readonly #context: Context;
   readonly #slack: number;
   readonly #outcome: number;
-  #borrowed: Uint8Array | undefined;
+  #borrowedLength = 0;
 
   constructor(module: WebAssembly.Module, memory?: WebAssembly.Memory) {
     this.#context = new Context(module, memory);
@@ -61,17 +61,20 @@ export class WasmWorkspace implements Workspace {
   borrow(length: number): Uint8Array {
     const context = this.#context;
     context.reserve(context.end + length);
-    return (this.#borrowed = context.bytes.subarray(context.end, context.end + length));
+    this.#borrowedLength = length;
+    return context.bytes.subarray(context.end, context.end + length);
   }
 
   /** Lays a request out and runs the kernel. `listBytes` is the room for keys or for a table, whose capacity is given. */
   #run({ format, bytes, maxDepth }: Request, ruleSet: RuleSet | undefined, listBytes: number, capacity?: number): Run {
     const context = this.#context;
     const { length } = bytes;
-    const borrowed = this.#borrowed?.buffer === bytes.buffer ? this.#borrowed : undefined;
+    const borrowed = context.holds(bytes);
     const input = borrowed ? bytes.byteOffset : this.#placeFor(bytes);
     // The output leaves all that was borrowed alone, since it may hold further requests.
-    const output = align(Math.max(input + length + 8, context.end + (borrowed?.length ?? 0)) + this.#slack);
+    const output = align(
+      Math.max(input + length + 8, context.end + (borrowed ? this.#borrowedLength : 0)) + this.#slack,
+    );
     const scratch = output + Math.ceil(length * MAX_GROWTH) + this.#slack;
     const list = align(format === "json" ? scratch + length + this.#slack : scratch);
     const program = ruleSet && programOf(ruleSet);

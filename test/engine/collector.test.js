@@ -3,7 +3,7 @@
 import test from "ava";
 import fc from "fast-check";
 import { createEngine, createTraceReservoir, policyFromCollector } from "spansieve";
-import { anyRequest, form, policy, runs } from "../support/arbitraries.js";
+import { anyRequest, collectorPolicy, form, runs } from "../support/arbitraries.js";
 import { folderWith, run } from "../support/command.js";
 import { BACKENDS, FORMS, id } from "../support/forms.js";
 import { seededIds } from "../support/ids.js";
@@ -121,14 +121,8 @@ test("a budget thins spans of high priority too, and says so in their count", (t
 });
 
 test("WebAssembly equals the JS core in these modes too", (t) => {
-  const extras = fc.record({
-    mode: fc.constantFrom("hash-seed", "hash-seed", "equalizing", "proportional"),
-    onInvalid: fc.constantFrom("keep", "drop", "fail-open", "fail-closed"),
-    samplingPriority: fc.boolean(),
-    seed: fc.nat(2 ** 32 - 1),
-  });
   const values = fc.array(fc.constantFrom(undefined, undefined, 0n, 1n, "0", ".5", -1), { minLength: 1 });
-  const property = fc.property(policy, extras, anyRequest, values, form, (base, extra, request, priorities, name) => {
+  const property = fc.property(collectorPolicy, anyRequest, values, form, (options, request, priorities, name) => {
     let count = 0;
     const withPriority = (span) => {
       const value = priorities[count++ % priorities.length];
@@ -138,7 +132,7 @@ test("WebAssembly equals the JS core in these modes too", (t) => {
       ...resource,
       scopes: resource.scopes.map((spans) => spans.map(withPriority)),
     }));
-    t.is(sampleOnBoth({ ...base, ...extra, scheme: "threshold" }, FORMS[name].write(marked)).stats.received, count);
+    t.is(sampleOnBoth(options, FORMS[name].write(marked)).stats.received, count);
   });
   fc.assert(property, runs(500));
 });

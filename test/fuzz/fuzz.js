@@ -5,7 +5,7 @@ import assert from "node:assert/strict";
 import { parseArgs } from "node:util";
 import { createEngine } from "spansieve";
 import { toUtf8Json } from "../../build/src/otlp/detect.js";
-import { anyRequest, anyTracestate, form, jsonWriter, policy } from "../support/arbitraries.js";
+import { anyRequest, anyTracestate, collectorPolicy, form, jsonWriter, policy } from "../support/arbitraries.js";
 import { BACKENDS, FORMS, id } from "../support/forms.js";
 import { mutate, seededBelow } from "../support/mutate.js";
 import { outcomeOf } from "../support/sample.js";
@@ -61,11 +61,14 @@ function targetsOf([request, formName, writeJson, tracestate = ""], below) {
 
 function runRound(seed, round, tally) {
   const roundSeed = (Math.imul(seed, 0x9e3779b1) + round) | 0;
-  const [[options, ...material]] = fc.sample(fc.tuple(policy, anyRequest, form, jsonWriter, anyTracestate), {
-    seed: roundSeed,
-    numRuns: 1,
-    unbiased: true,
-  });
+  const [[options, ...material]] = fc.sample(
+    fc.tuple(fc.oneof(policy, collectorPolicy), anyRequest, form, jsonWriter, anyTracestate),
+    {
+      seed: roundSeed,
+      numRuns: 1,
+      unbiased: true,
+    },
+  );
   const engines = BACKENDS.map((backend) => createEngine({ ...options, backend }));
   const below = seededBelow(roundSeed);
   const targets = targetsOf(material, below);

@@ -39,6 +39,18 @@ export const policy = fc
   .tuple(plainPolicy, fc.oneof(fc.constant([]), fc.array(fc.record({ match, probability }), { maxLength: 5 })))
   .map(([options, rules]) => ({ ...options, rules }));
 
+export const collectorPolicy = fc
+  .tuple(
+    policy,
+    fc.record({
+      mode: fc.constantFrom("hash-seed", "hash-seed", "equalizing", "proportional"),
+      onInvalid: fc.constantFrom("keep", "drop", "fail-open", "fail-closed"),
+      samplingPriority: fc.boolean(),
+      seed: fc.nat(2 ** 32 - 1),
+    }),
+  )
+  .map(([options, modes]) => ({ ...options, ...modes, scheme: "threshold" }));
+
 /** Runs of f reach the small probabilities, which uniform digits never do. */
 const randomness = fc
   .tuple(mostly(fc.constant(0), fc.nat(14)), hex(14))

@@ -63,3 +63,16 @@ test("rules count across windows", (t) => {
   const request = join(Array.from({ length: 50 }, () => requestOf(span("", "x".repeat(5000)), span("", "y"))));
   t.like(engine.sampleOtlp(request).stats, { received: 100, rules: [{ seen: 50, kept: 50 }] });
 });
+
+test("an output that was lent can be the next input, though the memory has grown since", (t) => {
+  const request = join(
+    Array.from({ length: 20_000 }, () => requestOf(join(message(1, bytes(id("f"))), fixed64(7, 1)))),
+  );
+  const [wasm, js] = ["wasm", "js"].map((backend) => {
+    const engine = createEngine({ probability: 1, backend });
+    const first = engine.sampleBorrowed(request).output;
+    engine.setPolicy({ probability: 0.3, precision: 14 });
+    return Buffer.from(engine.sampleBorrowed(first).output);
+  });
+  t.true(wasm.equals(js));
+});

@@ -11,7 +11,7 @@ import { decideByThreshold, digitsOf } from "./threshold.js";
 
 export interface RateLimitingSamplerOptions extends RandomOptions {
   scheme?: Policy["scheme"];
-  /** How long the rate is smoothed over. The default is 2. */
+  /** How long the rate is smoothed over. The default is 2,000. */
   adaptationMs?: number | undefined;
   /** The time in milliseconds. By default `performance.now()`. */
   clock?: Clock | undefined;

@@ -42,3 +42,14 @@ test("a clock that stands still or goes back does no harm, and a bad one is name
   t.throws(() => sampler.getSamplingIntent(), { message: /clock must be a function that returns milliseconds/ });
   t.throws(() => new RateLimitingSampler(0), { message: "spansPerSecond must be a number above 0, but is 0." });
 });
+
+test("adaptationMs is in milliseconds, and 2,000 by default", (t) => {
+  const thresholdsOf = (options) => {
+    let now = 0;
+    const sampler = new RateLimitingSampler(LIMIT, { ...options, clock: () => now });
+    return Array.from({ length: 600 }, (_, i) => ((now += i < 300 ? 5 : 1), sampler.getSamplingIntent().threshold));
+  };
+  t.deepEqual(thresholdsOf({ adaptationMs: 2000 }), thresholdsOf({}));
+  // It follows the rise sooner.
+  t.true(thresholdsOf({ adaptationMs: 20 }).at(-1) > thresholdsOf({}).at(-1));
+});

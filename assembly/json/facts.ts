@@ -126,17 +126,17 @@ function eightDigits(at: usize): u64 {
   return (digits * 10_000 + (digits >> 32)) & 0xffffffff;
 }
 
-/** The lexer's text as nanoseconds: exact if it is digits, else as near as a double comes. */
-function timeOf(lexer: Lexer): u64 {
+/** Text as nanoseconds: exact if it is digits, else as near as a double comes. */
+export function timeOf(text: usize, length: usize): u64 {
   let time: u64 = 0;
   let i: usize = 0;
-  if (lexer.length >= 16 && i8x16.all_true(within(v128.load(lexer.text), 0x30, 0x39))) {
-    time = eightDigits(lexer.text) * 100_000_000 + eightDigits(lexer.text + 8);
+  if (length >= 16 && i8x16.all_true(within(v128.load(text), 0x30, 0x39))) {
+    time = eightDigits(text) * 100_000_000 + eightDigits(text + 8);
     i = 16;
   }
-  for (; i < lexer.length; i++) {
-    const digit = <u32>load<u8>(lexer.text + i) - 0x30;
-    if (digit > 9) return <u64>readNumber(lexer.text, lexer.length);
+  for (; i < length; i++) {
+    const digit = <u32>load<u8>(text + i) - 0x30;
+    if (digit > 9) return <u64>readNumber(text, length);
     time = time * 10 + digit;
   }
   return time;
@@ -162,8 +162,8 @@ export function readMember(lexer: Lexer, facts: Facts, value: usize, depth: i32)
   if (field == Field.Count || !facts.wants(field) || lexer.fault != Fault.None) return end;
 
   if (field == Field.Duration) {
-    if (isStart) facts.startTime = timeOf(lexer);
-    else facts.endTime = timeOf(lexer);
+    if (isStart) facts.startTime = timeOf(lexer.text, lexer.length);
+    else facts.endTime = timeOf(lexer.text, lexer.length);
   } else if (field == Field.Kind) {
     facts.at(field).setNumber(enumOf(lexer));
   } else if (field == Field.Status) {

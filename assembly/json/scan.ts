@@ -6,6 +6,7 @@ import { CLOSE_OBJECT, NULL, QUOTE } from "./characters";
 import { readMember } from "./facts";
 import { Fault, Lexer } from "./lexer";
 import { readTraceId } from "./trace-id";
+import { readUsualMembers } from "./usual";
 
 // Extent.marks
 export const SNAKE_CASE: u32 = 1;
@@ -32,6 +33,7 @@ export function scanSpan(block: Block, lexer: Lexer, start: usize, depth: i32): 
   if (block.hasFacts) block.facts.clearSpan();
   let at = lexer.enter(start, depth, CLOSE_OBJECT);
   while (lexer.more) {
+    at = readUsualMembers(block.facts, at, lexer.end);
     const value = inline.always(lexer.readKey(at));
     const mayMatter = load<u32>(lexer.text) == TRAC;
     if (mayMatter && (lexer.is("traceId") || lexer.is("trace_id"))) {

@@ -65,8 +65,7 @@ function measure(work: string, requests: Uint8Array[], probability: number): [Ro
   return [row, ns as Record<Name, number>];
 }
 
-/** Adds what the chart shows to `panels`. */
-export function* sweepRows(panels: Panel[]): Generator<Row> {
+export function* sweepRows(): Generator<Row | Panel> {
   const capture = demoCapture().requests;
   const sweeps = {
     "Spans in a request, at 10%": SIZES.map((size) => ({ label: size.toLocaleString("en"), size, percentage: 10 })),
@@ -88,6 +87,6 @@ export function* sweepRows(panels: Panel[]): Generator<Row> {
       label,
       values: points.map((ns) => ns[name as Name]),
     }));
-    panels.push({ title, labels: cases.map(({ label }) => label), lines });
+    yield { title, labels: cases.map(({ label }) => label), lines };
   }
 }

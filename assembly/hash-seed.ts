@@ -47,5 +47,5 @@ export function bucketsOfFour(ids: usize, hash: u32): v128 {
 
 export function bucketThreshold(probability: f64): u64 {
   const kept = <u32>(<f32>(probability * 100) * <f32>(<f64>BUCKETS / 100));
-  return (<u64>(BUCKETS - kept)) << 42;
+  return (<u64>(BUCKETS - max(kept, <u32>(probability > 0)))) << 42;
 }

@@ -8,6 +8,7 @@ import { demoCapture } from "../support/captures.js";
 import { type Row, faster, figure, raceAsync } from "../support/race.js";
 import { toJson } from "../support/schema.js";
 
+const POLICY = { probability: 0.1, backend: "wasm" } as const;
 const [PASSES, WARMUPS, ROUNDS] = [40, 8, 15];
 
 /** Joins protobuf requests into ones of at least `size` bytes. */
@@ -49,28 +50,26 @@ async function ceilingRow(shared: Uint8Array[], spans: number): Promise<Row> {
   return faster("Two bare threads that exchange no messages, on the same protobuf", "one", two, one);
 }
 
-export async function* poolRows(): AsyncGenerator<Row> {
-  const { requests } = demoCapture();
-  const engine = createEngine({ probability: 0.1, backend: "wasm" });
-  const [one, two] = [1, 2].map((workers) =>
-    createPool({ probability: 0.1, backend: "wasm", workers, minWorkerBytes: 0 }),
-  );
-  const spansIn = (input: Uint8Array[]): number =>
-    input.reduce((sum, request) => sum + engine.sampleOtlp(request).stats.received, 0);
-  const repeated = (input: Uint8Array[], times: number): Uint8Array[] =>
-    Array.from({ length: times }, () => input).flat();
-  const on = (pool: Pool, input: Uint8Array[]) => async (): Promise<void> => {
-    const jobs: Promise<unknown>[] = [];
-    for (const request of input) {
-      await pool.ready();
-      jobs.push(pool.sampleOtlp(request).then(() => undefined));
-    }
-    await Promise.all(jobs);
-  };
+function spansIn(input: Uint8Array[]): number {
+  const engine = createEngine(POLICY);
+  return input.reduce((sum, request) => sum + engine.sampleOtlp(request).stats.received, 0);
+}
 
+const repeated = (input: Uint8Array[], times: number): Uint8Array[] =>
+  Array.from({ length: times }, () => input).flat();
+const on = (pool: Pool, input: Uint8Array[]) => async (): Promise<void> => {
+  const jobs: Promise<unknown>[] = [];
+  for (const request of input) {
+    await pool.ready();
+    jobs.push(pool.sampleOtlp(request).then(() => undefined));
+  }
+  await Promise.all(jobs);
+};
+
+async function* scalingRows(requests: Uint8Array[], one: Pool, two: Pool): AsyncGenerator<Row> {
   const large = regroup(requests, 2 ** 22);
   const shared = large.map(inSharedMemory);
-  assert.deepEqual(await two.sampleOtlp(large[0]), engine.sampleOtlp(large[0]));
+  assert.deepEqual(await two.sampleOtlp(large[0]), createEngine(POLICY).sampleOtlp(large[0]));
   for (const [work, input, times, targets] of [
     ["Two workers, requests of 4 MiB in shared memory", shared, PASSES, { must: 1.6, goal: 1.9 }],
     ["the same, copied in by the caller", large, PASSES, { goal: 1.6 }],
@@ -82,7 +81,10 @@ export async function* poolRows(): AsyncGenerator<Row> {
     yield faster(work, "one worker", raced.two, raced.one, targets);
   }
   yield await ceilingRow(shared, spansIn(large));
+}
 
+/** At what size of request the workers overtake the calling thread. */
+async function* crossoverRows(requests: Uint8Array[], two: Pool): AsyncGenerator<Row> {
   const small = requests.filter(({ length }) => length < 2 ** 15);
   for (const [format, kib] of [
     ["protobuf", 256],
@@ -103,5 +105,12 @@ export async function* poolRows(): AsyncGenerator<Row> {
       raced.caller,
     );
   }
+}
+
+export async function* poolRows(): AsyncGenerator<Row> {
+  const { requests } = demoCapture();
+  const [one, two] = [1, 2].map((workers) => createPool({ ...POLICY, workers, minWorkerBytes: 0 }));
+  yield* scalingRows(requests, one, two);
+  yield* crossoverRows(requests, two);
   await Promise.all([one.close(), two.close()]);
 }

@@ -3,7 +3,7 @@ import { type Rule, createEngine } from "../../src/index.js";
 import { demoCapture, jsonCapture } from "../support/captures.js";
 import { type Row, race, within } from "../support/race.js";
 
-export const RULES: Rule[] = [
+const RULES: Rule[] = [
   { match: { error: true }, probability: 1 },
   { match: { durationMs: { gte: 500 } }, probability: 1 },
   { match: { attributes: { "http.status_code": { gte: 400 } } }, probability: 0.5 },

@@ -18,11 +18,11 @@ function decode(bytes: Uint8Array): string {
   }
 }
 
-async function parse(text: string): Promise<unknown> {
+async function parse(text: string, version: "1.1" | "1.2"): Promise<unknown> {
   const { parseDocument } = await import("yaml");
   // Whole numbers are read exactly, for the sake of a 64-bit seed.
   // YAML 1.2 ends a line at a lone CR, and the library does not.
-  const document = parseDocument(text.replace(/\r\n?/g, "\n"), { intAsBigInt: true, merge: true, logLevel: "silent" });
+  const document = parseDocument(text.replace(/\r\n?/g, "\n"), { intAsBigInt: true, version, logLevel: "silent" });
   const problem = document.errors.at(0) ?? document.warnings.at(0);
   if (problem) throw new Error(problem.message.split("\n")[0].replace(/:$/, "."));
   if (document.contents === null) throw new Error("it holds no policy.");
@@ -31,8 +31,11 @@ async function parse(text: string): Promise<unknown> {
   });
 }
 
-function toPolicy(parsed: unknown, processor: string | undefined): object {
-  if (isCollectorConfig(parsed)) return policyFromCollector(parsed, { processor, env: process.env });
+async function readPolicy(path: string, processor: string | undefined): Promise<object> {
+  const text = decode(readFileSync(path));
+  const parsed = await parse(text, "1.2");
+  // The Collector reads numbers and merge keys as YAML 1.1 does.
+  if (isCollectorConfig(parsed)) return policyFromCollector(await parse(text, "1.1"), { processor, env: process.env });
   if (processor !== undefined) throw new Error("it is no Collector's configuration, so --processor has no use.");
   const policy = checkKeys("the policy", parsed, POLICY_KEYS);
   // A probability may come from a flag instead, or not be needed.
@@ -51,7 +54,7 @@ export async function withConfig<Flags extends { config?: string; processor?: st
     return flags;
   }
   try {
-    return { ...toPolicy(await parse(decode(readFileSync(config))), processor), ...flags };
+    return { ...(await readPolicy(config, processor)), ...flags };
   } catch (error) {
     const reason =
       error instanceof OptionError ? error.message.replace("processor must", "--processor must") : reasonOf(error);

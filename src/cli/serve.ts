@@ -69,8 +69,7 @@ function createLog(): (line: string) => void {
   };
 }
 
-async function openRelay(given: Flags, timeoutMs: number | undefined): Promise<Relay> {
-  const flags = await withConfig(given);
+async function openRelay(flags: Flags, timeoutMs: number | undefined): Promise<Relay> {
   const { forward, backend, maxRequestBytes, maxDepth, maxInflightBytes } = flags;
   const { createRelay } = await import("../service/relay/relay.js");
   const options = {
@@ -110,7 +109,8 @@ function leadsTo(forward: URL, own: URL): boolean {
 
 async function serve(flags: Flags): Promise<void> {
   const timeoutMs = toMs("--timeout", flags.timeout);
-  const relay = await openRelay(flags, timeoutMs);
+  const configured = await withConfig(flags);
+  const relay = await openRelay(configured, timeoutMs);
   const address = toAddress(flags.listen);
   const { listen } = await import("../service/relay/server.js");
   const server = await listen(relay, address, timeoutMs).catch((cause: unknown) => {
@@ -127,6 +127,8 @@ async function serve(flags: Flags): Promise<void> {
   const stopped = once(drainSignal(), "abort");
   process.on("SIGHUP", () => void reload(relay, flags));
   console.error(`Listening on ${server.origin}, forwarding to ${forward.origin}.`);
+  if (configured.mode === "hash-seed" && configured.onInvalid === "fail-closed")
+    console.error("As in the Collector, spans that already have th or rv are dropped. --on-invalid keep samples them.");
 
   await stopped;
   console.error("Draining.");

@@ -17,7 +17,7 @@ export function plural(count: number, noun: string): string {
   return `${formatCount(count)} ${noun}${count === 1 ? "" : "s"}`;
 }
 
-export function describeOddities(oddities: Oddities): string[] {
+function describeOddities(oddities: Oddities): string[] {
   return (Object.keys(ODDITIES) as (keyof Oddities)[])
     .filter((reason) => oddities[reason] > 0)
     .map((reason) => `  ${plural(oddities[reason], "span")} with ${ODDITIES[reason]}`);

@@ -2,9 +2,9 @@
 
 import { checkBoolean, checkChoice, checkInteger, checkKeys, checkObject, describe, refuse } from "./checks.js";
 import { OptionError } from "./errors.js";
-import { MAX_HASH_SEED, bucketThreshold } from "./hash-seed.js";
+import { MAX_HASH_SEED, keptBuckets } from "./hash-seed.js";
 import type { Policy } from "./policy.js";
-import { DEFAULT_PRECISION, NEVER } from "./threshold.js";
+import { DEFAULT_PRECISION } from "./threshold.js";
 
 const SAMPLER = /^probabilistic_sampler(\/|$)/;
 const MODES = { hash_seed: "hash-seed", equalizing: "equalizing", proportional: "proportional" } as const;
@@ -13,7 +13,7 @@ const TRACE_KEYS = ["sampling_percentage", "mode", "hash_seed", "fail_closed", "
 const LOG_KEYS = ["attribute_source", "from_attribute", "sampling_priority"] as const;
 
 export interface CollectorOptions {
-  /** Which sampler, such as `probabilistic_sampler/edge`. By default the only one, or the only one in a traces pipeline. */
+  /** Which sampler, such as `probabilistic_sampler/edge`. By default the only one that is used for traces. */
   processor?: string | undefined;
   /** The values for `${env:NAME}`, such as `process.env`. */
   env?: Readonly<Record<string, string | undefined>> | undefined;
@@ -22,16 +22,18 @@ export interface CollectorOptions {
 /** Whether parsed YAML is a Collector's configuration, its `processors`, or one sampler's block. */
 export function isCollectorConfig(config: unknown): boolean {
   const isTelltale = (key: string): boolean =>
-    ["processors", "receivers", "sampling_percentage", "hash_seed"].includes(key) || SAMPLER.test(key);
+    (key !== "mode" && ["processors", "receivers", ...TRACE_KEYS, ...LOG_KEYS].includes(key)) || SAMPLER.test(key);
   return typeof config === "object" && config !== null && Object.keys(config).some(isTelltale);
 }
 
-/** The processors that some traces pipeline lists. */
-function usedForTraces({ service }: Record<string, unknown>): unknown[] {
+/** Those of the processors that some traces pipeline lists; all, if no pipelines are given. */
+function usedForTraces({ service }: Record<string, unknown>, names: string[]): string[] {
   const { pipelines } = checkObject("service", service ?? {});
-  return Object.entries(checkObject("service.pipelines", pipelines ?? {}))
+  if (pipelines === undefined) return names;
+  const listed = Object.entries(checkObject("service.pipelines", pipelines))
     .filter(([name]) => /^traces(\/|$)/.test(name))
     .flatMap(([name, pipeline]) => checkObject(`service.pipelines.${name}`, pipeline).processors);
+  return names.filter((name) => listed.includes(name));
 }
 
 function findBlock(config: Record<string, unknown>, wanted: string | undefined): [path: string, block: unknown] {
@@ -42,27 +44,32 @@ function findBlock(config: Record<string, unknown>, wanted: string | undefined):
     if (!isWhole && wanted === undefined) return ["", config];
     throw new OptionError("processors", "processors has no probabilistic_sampler.");
   }
-  const used = names.length === 1 ? names : names.filter((name) => usedForTraces(config).includes(name));
+  const used = usedForTraces(config, names);
   if (wanted === undefined && used.length !== 1) {
-    const choices = names.map(describe).join(", ");
-    throw new OptionError("processor", `There are several samplers, so processor must name one of ${choices}.`);
+    const reason = used.length === 0 ? "No traces pipeline has a sampler" : "There are several samplers";
+    throw new OptionError("processor", `${reason}, so processor must name one of ${names.map(describe).join(", ")}.`);
   }
   const name = checkChoice("processor", wanted ?? used[0], names);
   return [`${name}.`, processors[name] ?? {}];
 }
 
-/** Replaces `${env:NAME}`, `${NAME}` and `${env:NAME:-default}`, and reads the result as YAML would. */
+/** Replaces `${env:NAME}`, `${NAME}` and `${env:NAME:-default}`, and reads the result as YAML 1.1, where 022 is octal. */
 function expand(path: string, value: unknown, env: CollectorOptions["env"] = {}): unknown {
   if (typeof value !== "string" || !value.includes("${")) return value;
   const text = value.replace(/\$\{(?:env:)?([a-z_]\w*)(?::-([^}]*))?\}/gi, (_, name: string, fallback?: string) => {
     const found = (Object.hasOwn(env, name) ? env[name] : undefined) ?? fallback;
-    // The Collector would warn, and go on with the key's default: for the percentage, that drops every span.
-    if (found === undefined) throw new OptionError(path, `${path} needs the environment variable ${name}.`);
+    // The Collector would go on with the key's default: for the percentage, that drops every span.
+    if (found === undefined || (found === "" && fallback !== ""))
+      throw new OptionError(
+        path,
+        `${path} needs the environment variable ${name}, which is ${found === "" ? "empty" : "not set"}.`,
+      );
     return found;
   });
   if (text.includes("${")) refuse(path, "a value, or one from the environment", value);
   if (/^(true|false)$/i.test(text)) return text.toLowerCase() === "true";
-  return text.trim() === "" || Number.isNaN(Number(text)) ? text : Number(text);
+  const number = Number(text.replaceAll("_", "").replace(/^0(?=[0-7]+$)/, "0o"));
+  return /\d/.test(text) && !Number.isNaN(number) ? number : text;
 }
 
 /** The Collector holds the percentage in single precision. */
@@ -89,9 +96,9 @@ export function policyFromCollector(config: unknown, options: CollectorOptions =
   const probability = checkPercentage(...read("sampling_percentage", 0)) / 100;
   const seed = checkInteger(...read("hash_seed", 0), 0, MAX_HASH_SEED);
   return {
-    probability: mode === "hash-seed" && bucketThreshold(probability) === NEVER ? 0 : probability,
+    probability: mode === "hash-seed" && keptBuckets(probability) === 0 ? 0 : probability,
     mode,
-    ...(mode === "hash-seed" && { seed }),
+    ...((mode === "hash-seed" || seed !== 0) && { seed }),
     precision: checkInteger(...read("sampling_precision", DEFAULT_PRECISION), 1, 14),
     samplingPriority: true,
     onInvalid: checkBoolean(...read("fail_closed", true)) ? "fail-closed" : "fail-open",

@@ -22,8 +22,12 @@ export function hashRandomness(traceId: Uint8Array, seed: number): bigint {
   return (BigInt(BUCKETS - 1 - bucket) << 42n) | (BigInt(spare ^ (spare << 10)) << 14n) | BigInt(bucket);
 }
 
-/** The Collector counts the kept buckets from a percentage, in single precision, and rounds down. */
+/** The Collector counts them from a percentage, in single precision, and rounds down. */
+export function keptBuckets(probability: number): number {
+  return Math.trunc(Math.fround(Math.fround(probability * 100) * Math.fround(BUCKETS / 100)));
+}
+
+/** A small probability, as a rate limit may give, keeps one bucket. With none, no count could make up for it. */
 export function bucketThreshold(probability: number): bigint {
-  const kept = Math.trunc(Math.fround(Math.fround(probability * 100) * Math.fround(BUCKETS / 100)));
-  return BigInt(BUCKETS - kept) << 42n;
+  return BigInt(BUCKETS - Math.max(keptBuckets(probability), Number(probability > 0))) << 42n;
 }

@@ -98,7 +98,10 @@ export function scoreBatch(backend: Backend, batch: object, count: number, polic
     const bad = state.table.findBadProbability(probabilities, count);
     if (bad >= 0) checkProbability(`probabilities[${bad}]`, probabilities[bad]);
   } else if (policy.ruleSet) {
-    throw new OptionError("batch", 'batch has nothing for rules to match. Give it a "probabilities" column instead.');
+    throw new OptionError(
+      "batch",
+      'batch has nothing for rules to match, nor for samplingPriority. Give it a "probabilities" column instead, or turn those off.',
+    );
   }
   const tallied = state.table.score(policy, count);
   state.stats = tallied.stats;

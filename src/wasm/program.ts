@@ -14,7 +14,7 @@ const FACT_BYTES = 32;
 const RULE_BYTES = 24;
 const TEST_BYTES = 32;
 
-export function factOffset(slot: number): number {
+function factOffset(slot: number): number {
   return HEADER_BYTES + slot * FACT_BYTES;
 }
 

@@ -31,6 +31,7 @@ const HEAD_BYTES = 20;
 
 /** The words of `Outcome` in assembly/outcome.ts. */
 const [FAULT, FAULT_OFFSET, IS_TRACES, KEY_LIST_BYTES, CUT_LENGTH] = [0, 1, 2, 3, 4];
+/** Faults are numbered from 1. */
 const TRUNCATED = PROTOBUF_FAULTS.indexOf("truncated") + 1;
 
 interface Run {
@@ -66,8 +67,9 @@ export class WasmWorkspace implements Workspace {
   }
 
   /** Lays a request out and runs the kernel. `listBytes` is the room for keys or for a table, whose capacity is given. */
-  #run({ format, bytes, maxDepth }: Request, ruleSet: RuleSet | undefined, listBytes: number, capacity?: number): Run {
+  #run(request: Request, ruleSet: RuleSet | undefined, listBytes: number, capacity?: number): Run {
     const context = this.#context;
+    const { format, bytes, maxDepth } = request;
     const { length } = bytes;
     const borrowed = context.holds(bytes);
     const input = borrowed ? bytes.byteOffset : this.#placeFor(bytes);
@@ -89,24 +91,21 @@ export class WasmWorkspace implements Workspace {
     let outputLength: number;
     // A table points into the input, so for one all of it must stay.
     if (format === "protobuf" && !borrowed && table === 0 && length > WINDOW_BYTES) {
-      outputLength = this.#sampleWindows(bytes, output);
+      outputLength = this.#sampleWindows(request, output);
     } else {
       if (!borrowed) copyInto(context.bytes, input, bytes);
       outputLength =
         format === "json"
           ? kernels.sampleJson(address, input, length, output, scratch, maxDepth)
           : kernels.sampleProtobuf(address, input, length, output);
-      const [fault, offset] = [this.#read(FAULT) - 1, this.#read(FAULT_OFFSET)];
-      if (fault >= 0)
-        throw format === "json"
-          ? jsonError(JSON_FAULTS[fault], offset, maxDepth)
-          : protobufError(PROTOBUF_FAULTS[fault], offset);
+      if (this.#read(FAULT) !== 0) throw this.#errorIn(request, 0);
     }
     return { output, outputLength, list, facts, isTraces: this.#read(IS_TRACES) !== 0 };
   }
 
   /** Each window starts with the field that the last one cut short, and holds at least all of that. */
-  #sampleWindows(bytes: Uint8Array, output: number): number {
+  #sampleWindows(request: Request, output: number): number {
+    const { bytes } = request;
     const { kernels, address, bytes: memory } = this.#context;
     let outputLength = 0;
     for (let start = 0, size = WINDOW_BYTES; start < bytes.length;) {
@@ -114,14 +113,21 @@ export class WasmWorkspace implements Workspace {
       const input = this.#placeFor(window);
       copyInto(memory, input, window);
       outputLength += kernels.sampleProtobuf(address, input, window.length, output + outputLength);
-      const fault = this.#read(FAULT);
-      const isCut = fault === TRUNCATED && start + size < bytes.length;
-      start += fault === 0 ? size : this.#read(FAULT_OFFSET);
-      if (fault !== 0 && !isCut) throw protobufError(PROTOBUF_FAULTS[fault - 1], start);
+      const isCut = this.#read(FAULT) === TRUNCATED && start + size < bytes.length;
+      if (this.#read(FAULT) !== 0 && !isCut) throw this.#errorIn(request, start);
+      start += isCut ? this.#read(FAULT_OFFSET) : size;
       // It reaches the length of the field after a long one too.
       size = Math.max(WINDOW_BYTES, isCut ? this.#read(CUT_LENGTH) + 2 * HEAD_BYTES : 0);
     }
     return outputLength;
+  }
+
+  /** The fault that the kernel met in the bytes from `start`. */
+  #errorIn({ format, maxDepth }: Request, start: number): Error {
+    const [fault, offset] = [this.#read(FAULT) - 1, start + this.#read(FAULT_OFFSET)];
+    return format === "json"
+      ? jsonError(JSON_FAULTS[fault], offset, maxDepth)
+      : protobufError(PROTOBUF_FAULTS[fault], offset);
   }
 
   #placeFor(bytes: Uint8Array): number {

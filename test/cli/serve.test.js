@@ -38,6 +38,17 @@ test.serial("SIGHUP reloads the policy and keeps the old after a bad one; SIGTER
   t.deepEqual(await exit, [0, null]);
 });
 
+test.serial("under a Collector's defaults it says what will be dropped", async (t) => {
+  const [backend, cwd] = [await startBackend(t), folderWith(t, { block: "sampling_percentage: 100" })];
+  const { nextLine, origin } = await serve(t, backend, ["--config", "block"], { cwd });
+  t.regex(await nextLine(), /already have th or rv are dropped/);
+  await post(origin, FORMS.protobuf.write([{ id: id("9") }, { id: id("f"), tracestate: "ot=th:8" }]));
+  t.deepEqual(
+    backend.spans.map((span) => span.id),
+    [id("9")],
+  );
+});
+
 test.serial("SIGTERM delivers a budget's open window, and slow headers time out", async (t) => {
   const backend = await startBackend(t);
   const { child, origin } = await serve(t, backend, ["--budget-traces", "1", "--window", "1h", "--timeout", "1s"]);

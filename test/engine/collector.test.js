@@ -49,6 +49,26 @@ for (const backend of BACKENDS) {
   });
 }
 
+test("hash-seed keeps one bucket of a probability that is below one, and counts it as that", (t) => {
+  const ids = Array.from({ length: 2 ** 17 }, (_, i) => (i + 1).toString(16).padStart(32, "0"));
+  const lowest = ids.find((id) => hashed(id, 0).bucket === 0n);
+  const tracestate = `ot=rv:${hashed(lowest, 0).text};th:fffc`;
+  t.is(fateOf({ probability: 1e-9, mode: "hash-seed" }, { id: lowest }).tracestate, tracestate);
+  t.is(fateOf({ probability: 0, mode: "hash-seed" }, { id: lowest }).tracestate, null);
+  for (const backend of BACKENDS) {
+    let now = 0;
+    const engine = createEngine({
+      probability: 0.5,
+      mode: "hash-seed",
+      maxSpansPerSecond: 1e-6,
+      clock: () => (now += 100),
+      backend,
+    });
+    const outputs = Array.from({ length: 20 }, () => engine.sampleOtlp(FORMS.JSON.write([{ id: lowest }])).output);
+    t.is(FORMS.JSON.read(outputs.at(-1))[0].tracestate, tracestate);
+  }
+});
+
 test("hash-seed equalizes a span that was sampled before, unless it fails as the Collector does", (t) => {
   const options = { probability: 0.25, mode: "hash-seed" };
   const span = { id: id("d"), tracestate: "ot=th:8" };
@@ -182,6 +202,7 @@ test("a block has the Collector's defaults, and is found in a whole configuratio
   };
   for (const config of [{}, { probabilistic_sampler: null }, { processors: { probabilistic_sampler: {} } }])
     t.deepEqual(policyFromCollector(config), defaults);
+  t.is(policyFromCollector({ mode: "equalizing", hash_seed: "${SEED}" }, { env: { SEED: "022" } }).seed, 18);
   t.is(policyFromCollector({ sampling_percentage: 200 }).probability, 1);
   t.is(policyFromCollector({ sampling_percentage: 33.3 }).probability, 33.29999923706055 / 100);
   t.like(policyFromCollector(CONFIG, { env: { RATE: "25", CLOSED: "false" } }), {
@@ -199,13 +220,18 @@ test("a fault in a configuration is named", (t) => {
       { processors: CONFIG.processors },
       /several samplers.*"probabilistic_sampler\/logs", "probabilistic_sampler\/edge"/,
     ],
+    [
+      { processors: { probabilistic_sampler: {} }, service: { pipelines: { traces: {} } } },
+      /^No traces pipeline has a sampler/,
+    ],
+    [{ sampling_percentage: "${env:EMPTY:-15}" }, /EMPTY, which is empty/],
     [{ processors: { batch: {} } }, /has no probabilistic_sampler/],
     [{ probabilistic_sampler: { percentage: 5 } }, /Unknown option "probabilistic_sampler.percentage"/],
     [{ probabilistic_sampler: 5 }, /^probabilistic_sampler must be an object/],
     [{ sampling_percentage: "${file:rate}" }, /^sampling_percentage must be a value, or one from the environment/],
     [{ sampling_percentage: -1 }, /^sampling_percentage must be a number, either 0 or/],
   ]) {
-    t.throws(() => policyFromCollector(config, { env: { RATE: "25" } }), { name: "OptionError", message });
+    t.throws(() => policyFromCollector(config, { env: { RATE: "25", EMPTY: "" } }), { name: "OptionError", message });
   }
 });
 
@@ -213,7 +239,7 @@ test("the commands read a Collector's file, and flags override it", (t) => {
   const yaml = `
 receivers: { otlp: { protocols: { http: { endpoint: "\${env:UNRELATED}" } } } }
 processors:
-  probabilistic_sampler: &base { sampling_percentage: 100, hash_seed: 22 }
+  probabilistic_sampler: &base { sampling_percentage: 100, hash_seed: 026 }
   probabilistic_sampler/half: { <<: *base, sampling_percentage: 50, mode: equalizing }`;
   const cwd = folderWith(t, { yaml });
   const input = FORMS.JSON.write([{ id: id("f") }, { id: id("e"), tracestate: "ot=th:4" }, priority(0n)]);

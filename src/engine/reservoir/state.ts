@@ -15,7 +15,7 @@ const [VERSION_AT, CHECKSUM_AT, LENGTH_AT, HEADER_AT] = [8, 12, 16, 20];
 
 export type Kind = "trace reservoir" | "weighted reservoir";
 
-export function badState(reason: string, cause?: unknown): InputError {
+function badState(reason: string, cause?: unknown): InputError {
   return new InputError("ERR_BAD_STATE", `The state cannot be merged: ${reason}`, 0, { cause });
 }
 

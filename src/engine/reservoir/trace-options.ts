@@ -49,7 +49,10 @@ export function checkDesign(value: unknown): Design {
     traces === undefined ? checkInteger("spans", spans, 1, MAX_BUDGET) : checkInteger("traces", traces, 1, MAX_BUDGET);
   // Its randomness has 14 uniform bits, and a budget's threshold falls between their steps.
   if (given.mode === "hash-seed")
-    throw new OptionError("mode", 'mode cannot be "hash-seed" with a budget, whose counts it would bias.');
+    throw new OptionError(
+      "mode",
+      'mode cannot be "hash-seed" with a budget, whose counts it would bias. It is a Collector\'s default; choose "equalizing".',
+    );
   // A trace that cost more than the budget could never be kept, and no count would make up for it.
   const maxCost = traces === undefined ? Math.max(Math.floor(limit / 2), 1) : 1;
   return { budget: { limit, maxCost }, policy: checkPolicy({ ...given, probability }), given: structuredClone(given) };

@@ -14,14 +14,12 @@ export type Contender = (() => unknown) | { timeFor(millis: number): number };
 
 function timeOf(contender: Contender, millis: number, warmup: boolean): number {
   if (typeof contender !== "function") return contender.timeFor(millis);
-  // No contender pays for another's garbage.
-  globalThis.gc?.();
   const bench = new Bench({
     time: millis,
     iterations: 1,
     warmup,
     warmupTime: millis,
-    warmupIterations: 2,
+    warmupIterations: 1,
     throws: true,
   });
   const [{ result }] = bench.add("contender", contender, { async: false }).runSync();
@@ -37,8 +35,12 @@ export function race<Name extends string>(
 ): Record<Name, Times> {
   const times: Record<string, Times> = {};
   for (let round = 0; round < ROUNDS; round++) {
-    for (const [name, contender] of Object.entries<Contender>(contenders))
-      (times[name] ??= []).push(timeOf(contender, millis, round === 0) / units);
+    for (const [name, contender] of Object.entries<Contender>(contenders)) {
+      // A quick one warms up each time, or it would pay for the garbage and the cold caches that the last one left.
+      const rounds = (times[name] ??= []);
+      const warmup = round === 0 || rounds[0] * units < 1e6 * millis;
+      rounds.push(timeOf(contender, millis, warmup) / units);
+    }
   }
   return times;
 }

@@ -5,7 +5,7 @@ import { type Policy, createEngine } from "../../src/index.js";
 import { sampleInCollector, timeCollector } from "./collector.js";
 import type { Contender } from "./race.js";
 import { protobufjsSampler } from "./rivals.js";
-import { decodeRequest, encodeRequest } from "./schema.js";
+import { canonical } from "./schema.js";
 
 export const PROTOBUFJS = "protobufjs + sampler-composite";
 export const COLLECTOR = "the Go Collector, one core";
@@ -21,8 +21,6 @@ export function jsonSpansOf(request: Uint8Array): [traceId: string, spanId: stri
     .flatMap(({ scopeSpans }) => scopeSpans.flatMap(({ spans }) => spans))
     .map(({ traceId, spanId, traceState }) => [traceId, spanId, traceState]);
 }
-
-const canonical = (request: Uint8Array): Buffer => Buffer.from(encodeRequest(decodeRequest(request)));
 
 /** Each rival is checked to give what we give, before it is handed out to be timed. */
 export class Contest {

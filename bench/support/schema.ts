@@ -66,6 +66,11 @@ export function encodeRequest(request: object): Uint8Array {
   return RequestType.encode(request).finish();
 }
 
+/** Encoded again, so that requests with the same fields have the same bytes. */
+export function canonical(bytes: Uint8Array): Buffer {
+  return Buffer.from(encodeRequest(decodeRequest(bytes)));
+}
+
 export function spansOf(bytes: Uint8Array): Span[] {
   return decodeRequest(bytes)
     .resourceSpans.flatMap((resource) => [...resource.scopeSpans, ...resource.instrumentationLibrarySpans])

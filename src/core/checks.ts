@@ -43,9 +43,12 @@ export function checkChoice<const T extends string>(name: string, value: unknown
   return choice ?? refuse(name, `one of ${choices.map(describe).join(", ")}`, value);
 }
 
+export function isObject(value: unknown): value is Record<string, unknown> {
+  return typeof value === "object" && value !== null && !Array.isArray(value);
+}
+
 export function checkObject(name: string, value: unknown): Record<string, unknown> {
-  const isObject = typeof value === "object" && value !== null && !Array.isArray(value);
-  return isObject ? (value as Record<string, unknown>) : refuse(name, "an object", value);
+  return isObject(value) ? value : refuse(name, "an object", value);
 }
 
 /** `prefix` is put before a key in an error, for an object that is nested in another. */

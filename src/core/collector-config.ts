@@ -1,10 +1,19 @@
 // The `probabilistic_sampler` block of an OpenTelemetry Collector's configuration, as a policy.
 
-import { checkBoolean, checkChoice, checkInteger, checkKeys, checkObject, describe, refuse } from "./checks.js";
+import {
+  checkBoolean,
+  checkChoice,
+  checkInteger,
+  checkKeys,
+  checkObject,
+  describe,
+  isObject,
+  refuse,
+} from "./checks.js";
 import { OptionError } from "./errors.js";
 import { MAX_HASH_SEED, keptBuckets } from "./hash-seed.js";
 import type { Policy } from "./policy.js";
-import { DEFAULT_PRECISION } from "./threshold.js";
+import { DEFAULT_PRECISION, checkPrecision } from "./threshold.js";
 
 const SAMPLER = /^probabilistic_sampler(\/|$)/;
 const MODES = { hash_seed: "hash-seed", equalizing: "equalizing", proportional: "proportional" } as const;
@@ -23,7 +32,7 @@ export interface CollectorOptions {
 export function isCollectorConfig(config: unknown): boolean {
   const isTelltale = (key: string): boolean =>
     (key !== "mode" && ["processors", "receivers", ...TRACE_KEYS, ...LOG_KEYS].includes(key)) || SAMPLER.test(key);
-  return typeof config === "object" && config !== null && Object.keys(config).some(isTelltale);
+  return isObject(config) && Object.keys(config).some(isTelltale);
 }
 
 /** Those of the processors that some traces pipeline lists; all, if no pipelines are given. */
@@ -95,11 +104,12 @@ export function policyFromCollector(config: unknown, options: CollectorOptions =
   const mode = MODES[checkChoice(...read("mode", "hash_seed"), Object.keys(MODES) as (keyof typeof MODES)[])];
   const probability = checkPercentage(...read("sampling_percentage", 0)) / 100;
   const seed = checkInteger(...read("hash_seed", 0), 0, MAX_HASH_SEED);
+  const [precisionPath, precision] = read("sampling_precision", DEFAULT_PRECISION);
   return {
     probability: mode === "hash-seed" && keptBuckets(probability) === 0 ? 0 : probability,
     mode,
     ...((mode === "hash-seed" || seed !== 0) && { seed }),
-    precision: checkInteger(...read("sampling_precision", DEFAULT_PRECISION), 1, 14),
+    precision: checkPrecision(precision, precisionPath),
     samplingPriority: true,
     onInvalid: checkBoolean(...read("fail_closed", true)) ? "fail-closed" : "fail-open",
   };

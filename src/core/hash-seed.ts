@@ -1,22 +1,17 @@
 // The Collector's hash_seed mode: a seeded hash puts each trace id in one of 2^14 buckets, and the lowest are kept.
 
-const BUCKETS = 2 ** 14;
-const FNV_BASIS = 0x811c9dc5;
-const FNV_PRIME = 0x01000193;
-export const MAX_HASH_SEED = 2 ** 32 - 1;
+import { fnv1a } from "./fnv.js";
 
-/** FNV-1a of the seed, little-endian, and then the bytes. */
-function hashOf(bytes: Uint8Array, seed: number): number {
-  const step = (hash: number, byte: number): number => Math.imul(hash ^ (byte & 0xff), FNV_PRIME);
-  return bytes.reduce(step, [seed, seed >> 8, seed >> 16, seed >> 24].reduce(step, FNV_BASIS)) >>> 0;
-}
+const BUCKETS = 2 ** 14;
+export const MAX_HASH_SEED = 2 ** 32 - 1;
 
 /**
  * The `rv` that a hashed span leaves with. Its top 14 bits are the bucket counted from the other end, so
  * that R ≥ T keeps the lowest buckets. The bits below them are not uniform.
  */
 export function hashRandomness(traceId: Uint8Array, seed: number): bigint {
-  const hash = hashOf(traceId, seed);
+  // The seed comes first, little-endian.
+  const hash = fnv1a(traceId, fnv1a(Uint8Array.of(seed, seed >> 8, seed >> 16, seed >> 24)));
   const bucket = hash % BUCKETS;
   const spare = hash >>> 18;
   return (BigInt(BUCKETS - 1 - bucket) << 42n) | (BigInt(spare ^ (spare << 10)) << 14n) | BigInt(bucket);

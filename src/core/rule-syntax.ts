@@ -1,6 +1,6 @@
 // Rules as people write them, and their translation into tests.
 
-import { checkBoolean, checkChoice, checkKeys, checkObject, checkProbability, refuse } from "./checks.js";
+import { checkBoolean, checkChoice, checkKeys, checkObject, checkProbability, isObject, refuse } from "./checks.js";
 import { OptionError } from "./errors.js";
 import { FIELDS, SERVICE_NAME, SPAN_KINDS, STATUS_CODES, slotOf } from "./facts.js";
 import { FORCED, PRIORITY_KEY } from "./priority.js";
@@ -92,7 +92,7 @@ function checkAttributeTest(path: string, value: unknown): Condition {
   if (typeof value === "string") return { operator: "equals", text: checkText(path, value) };
   if (typeof value === "number") return between(checkNumber(path, value), value);
   if (typeof value === "boolean") return { operator: "is", low: Number(value) };
-  if (typeof value !== "object" || value === null || Array.isArray(value)) {
+  if (!isObject(value)) {
     return refuse(path, "text, a number, true, false, or an object with present, gt, gte, lt or lte", value);
   }
   const { present, ...bounds } = checkKeys(path, value, ["present", ...BOUNDS], `${path}.`);

@@ -11,8 +11,8 @@ export const NEVER = 1n << 56n;
 export const MAX_RANDOMNESS = NEVER - 1n;
 export const DEFAULT_PRECISION = 4;
 
-export function checkPrecision(value: unknown): number {
-  return checkInteger("precision", value, 1, DIGITS);
+export function checkPrecision(value: unknown, name = "precision"): number {
+  return checkInteger(name, value, 1, DIGITS);
 }
 
 function checkThreshold(value: unknown, most: bigint): bigint {

@@ -5,7 +5,7 @@ import { readFileSync } from "node:fs";
 import { createEngine, policyFromCollector } from "spansieve";
 import { demoCapture, jsonCapture } from "../../build/bench/support/captures.js";
 import { sampleInCollector } from "../../build/bench/support/collector.js";
-import { decodeRequest, encodeRequest } from "../../build/bench/support/schema.js";
+import { canonical } from "../../build/bench/support/schema.js";
 import { BACKENDS, FORMS } from "../support/forms.js";
 import { generateSpans } from "./spans.js";
 
@@ -49,7 +49,6 @@ test("the Demo capture is at hand", (t) => {
 
 for (const mode of MODES) {
   test(`${mode}: the Demo capture comes out the same, field for field, alone and as a second stage`, (t) => {
-    const canonical = (request) => Buffer.from(encodeRequest(decodeRequest(request)));
     // The second input is in the Collector's own field order, with th.
     const halved = sampleInCollector({ mode, sampling_percentage: 50 }, "protobuf", demo.requests);
     for (const [requests, percentages] of [

@@ -5,6 +5,7 @@
 // The header has `kind`, and `parts` with the length of each. The checksum is FNV-1a over all after it.
 
 import { InputError, messageOf } from "../../core/errors.js";
+import { fnv1a } from "../../core/fnv.js";
 import { decodeUtf8, encodeUtf8 } from "../../core/text.js";
 import { concat } from "../../otlp/bytes.js";
 import { toBytes } from "../request.js";
@@ -20,9 +21,7 @@ function badState(reason: string, cause?: unknown): InputError {
 }
 
 function checksumOf(bytes: Uint8Array): number {
-  let hash = 0x811c9dc5 | 0;
-  for (let i = LENGTH_AT; i < bytes.length; i++) hash = Math.imul(hash ^ bytes[i], 0x01000193);
-  return hash >>> 0;
+  return fnv1a(bytes.subarray(LENGTH_AT));
 }
 
 export function encodeState(kind: Kind, header: object, parts: readonly Uint8Array[]): Uint8Array {
